@@ -1,0 +1,66 @@
+"""Every private scikit-learn name that the package uses, and every version difference."""
+
+from typing import Any
+
+from sklearn.base import _fit_context as fit_context
+from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.model_selection._search import _yield_masked_array_for_each_param as param_columns
+from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.metaestimators import _safe_split as safe_split
+from sklearn.utils.validation import _check_method_params as cut_params
+from sklearn.utils.validation import _num_samples as num_samples
+
+try:
+    import cloudpickle
+except ImportError:  # joblib before 1.6 carries its own copy instead of depending on it
+    from joblib.externals import cloudpickle  # type: ignore[no-redef]
+
+__all__ = [
+    "BaseSearchCV",
+    "Interval",
+    "StrOptions",
+    "cloudpickle",
+    "cut_params",
+    "fit_context",
+    "num_samples",
+    "param_columns",
+    "safe_split",
+]
+
+
+def named_scorers(scorer: Any) -> dict[str, Any] | None:
+    """The scorers inside a scorer of several metrics; None for any other scorer."""
+    return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
+
+
+def only_reads_predictions(scorer: Any) -> bool:
+    """Whether a scorer is scikit-learn's own kind, which never looks inside the estimator."""
+    scorers = (named_scorers(scorer) or {"": scorer}).values()
+    return all(isinstance(each, _BaseScorer | _PassthroughScorer) for each in scorers)
+
+
+def metric_of(scorer: Any) -> tuple[Any, int] | None:
+    """The metric function and the sign behind a scorer from `make_scorer` or `get_scorer`."""
+    return (scorer._score_func, scorer._sign) if isinstance(scorer, _BaseScorer) else None
+
+
+def has_callbacks(estimator: Any) -> bool:
+    """Whether `set_callbacks` (scikit-learn 1.9) was called on the estimator."""
+    return bool(getattr(estimator, "_skl_callbacks", None))
+
+
+def is_inside_callback_parent(estimator: Any) -> bool:
+    """Whether a meta-estimator that hands its callbacks down is fitting this estimator."""
+    return hasattr(estimator, "_parent_callback_ctx")
+
+
+def settings_beside_params(estimator: Any) -> tuple[Any, str]:
+    """What `clone` copies although `get_params` omits it: output format and metadata requests."""
+    requests = getattr(estimator, "_metadata_request", "")
+    return getattr(estimator, "_sklearn_output_config", None), str(requests)
+
+
+def mlp_has_converged(mlp: Any) -> bool:
+    """Whether a plain fit of a multi-layer perceptron would have ended at its last epoch."""
+    return bool(mlp._no_improvement_count > mlp.n_iter_no_change)

@@ -1,0 +1,1 @@
+"""The public estimators: arguments, docstrings and wiring."""

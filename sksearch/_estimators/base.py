@@ -1,0 +1,76 @@
+"""What all four estimators add to scikit-learn's search base class."""
+
+import warnings
+from datetime import timedelta
+from numbers import Real
+from typing import Any
+
+from sklearn.base import is_classifier
+from sklearn.utils import indexable
+
+from sksearch._compat import (
+    BaseSearchCV,
+    Interval,
+    cut_params,
+    has_callbacks,
+    is_inside_callback_parent,
+    named_scorers,
+)
+from sksearch._execution.inputs import Fold, Inputs, split_once
+
+
+class SearchBase(BaseSearchCV):
+    """Delegation, tags, routing and display are inherited; each subclass brings its own `fit`."""
+
+    _parameter_constraints: dict[str, Any] = {
+        **BaseSearchCV._parameter_constraints,
+        "max_time": [Interval(Real, 0, None, closed="right"), timedelta, None],
+        "random_state": ["random_state"],
+    }
+
+    def _read_inputs(self, X: Any, y: Any, params: dict[str, Any]) -> Inputs:
+        """Build the scorer and route the metadata exactly as `GridSearchCV` does."""
+        self._refuse_callbacks()
+        scorer, _ = self._get_scorers()
+        X, y = indexable(X, y)
+        routed = self._get_routed_params_for_fit(cut_params(X, params))
+        return Inputs(
+            X,
+            y,
+            scorer,
+            fit_params=dict(routed.estimator.fit),
+            score_params=dict(routed.scorer.score),
+            split_params=dict(routed.splitter.split),
+        )
+
+    def _split(self, inputs: Inputs, seed: int) -> list[Fold]:
+        return split_once(inputs, self.cv, classifier=is_classifier(self.estimator), seed=seed)
+
+    def _forget_previous_fit(self) -> None:
+        """So that an interrupted fit never shows the winner of an earlier one."""
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+
+    def _store_scorer(self, inputs: Inputs) -> None:
+        self.scorer_ = named_scorers(inputs.scorer) or inputs.scorer
+
+    def _store_refitted(self, estimator: Any, seconds: float) -> None:
+        self.best_estimator_ = estimator
+        self.refit_time_ = seconds
+        if hasattr(estimator, "feature_names_in_"):
+            self.feature_names_in_ = estimator.feature_names_in_
+
+    def __sklearn_is_fitted__(self) -> bool:
+        # An interrupted search has cv_results_ but no scorer_, and cannot predict.
+        return hasattr(self, "scorer_")
+
+    def _refuse_callbacks(self) -> None:
+        if not has_callbacks(self):
+            return
+        problem = f"{type(self).__name__} does not run scikit-learn's experimental callbacks."
+        if not is_inside_callback_parent(self):
+            raise ValueError(
+                f"{problem} Remove them with set_callbacks(), and use verbose=1 for progress "
+                "or max_time to stop early."
+            )
+        warnings.warn(f"{problem} They see the search as a single step.", stacklevel=2)

@@ -1,0 +1,1 @@
+"""Running the evaluations that a schedule asks for, and keeping their record."""

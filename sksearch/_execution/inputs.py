@@ -1,0 +1,53 @@
+"""The data of one `fit` call, and its folds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import check_cv
+
+from sksearch._compat import cut_params
+from sksearch._randomness import derive_seed, seeded_globals
+
+Fold = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """X and y, the scorer, and the metadata as routed to each consumer."""
+
+    X: Any
+    y: Any
+    scorer: Any
+    fit_params: dict[str, Any]
+    score_params: dict[str, Any]
+    split_params: dict[str, Any]
+
+    def cut(self, params: dict[str, Any], rows: np.ndarray) -> dict[str, Any]:
+        """Take `rows` from every parameter that has one entry per sample."""
+        whole = {name: value for name, value in params.items() if name.split("__")[-1] == "classes"}
+        return cut_params(self.X, params, rows) | whole
+
+
+def split_once(inputs: Inputs, cv: Any, *, classifier: bool, seed: int) -> list[Fold]:
+    """Training and validation row numbers. A splitter without a seed gets one from `seed`."""
+    splitter = check_cv(cv, inputs.y, classifier=classifier)
+    expected = splitter.get_n_splits(inputs.X, inputs.y, **inputs.split_params)
+    with seeded_globals(derive_seed(seed, "folds")):
+        splits = list(splitter.split(inputs.X, inputs.y, **inputs.split_params))
+    if not splits:
+        raise ValueError(
+            "No fits were performed. Was the CV iterator empty? Were there no candidates? "
+            "A generator of splits can be used only once: pass cv=list(splits)."
+        )
+    if len(splits) != expected:
+        raise ValueError(
+            "cv.split and cv.get_n_splits return inconsistent results. "
+            f"Expected {expected} splits, got {len(splits)}."
+        )
+    return [(_row_numbers(train), _row_numbers(test)) for train, test in splits]
+
+
+def _row_numbers(rows: Any) -> np.ndarray:
+    rows = np.asarray(rows)
+    return np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp, copy=False)

@@ -1,0 +1,58 @@
+"""Seeds, and borrowing the global generators without leaving a trace in them."""
+
+import copy
+import random
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+GeneratorStates = tuple[Any, Any, Any]
+
+
+def resolve_seed(random_state: Any) -> int:
+    """One integer for a whole search. The caller's generators are not advanced."""
+    if random_state is None:
+        return int(np.random.SeedSequence().generate_state(1)[0])
+    if isinstance(random_state, np.random.RandomState):
+        return int(copy.deepcopy(random_state).randint(2**32, dtype=np.int64))
+    return int(random_state)
+
+
+def derive_seed(seed: int, purpose: str, index: int = 0) -> int:
+    """An independent seed. Checkpoints hold scores made with these, so they must never change."""
+    return int(np.random.SeedSequence([seed, index, *purpose.encode()]).generate_state(1)[0])
+
+
+def global_states() -> GeneratorStates:
+    torch = sys.modules.get("torch")
+    return random.getstate(), np.random.get_state(legacy=False), torch and torch.get_rng_state()
+
+
+def set_global_states(states: GeneratorStates) -> None:
+    python_state, numpy_state, torch_state = states
+    random.setstate(python_state)
+    np.random.set_state(numpy_state)
+    if torch_state is not None:
+        sys.modules["torch"].set_rng_state(torch_state)
+
+
+def seed_globals(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)
+    if torch := sys.modules.get("torch"):
+        # torch.manual_seed would also reseed every GPU, including those of other fits.
+        torch.default_generator.manual_seed(seed)
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    """Seed the generators of Python, NumPy and PyTorch's CPU, and put them back afterwards."""
+    states = global_states()
+    try:
+        seed_globals(seed)
+        yield
+    finally:
+        set_global_states(states)
