@@ -1,5 +1,6 @@
 """Every private scikit-learn name that the package uses, and every version difference."""
 
+from inspect import signature
 from typing import Any
 
 from sklearn.base import _fit_context as fit_context
@@ -7,8 +8,10 @@ from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _Passthroug
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._search import _yield_masked_array_for_each_param as param_columns
 from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.metaestimators import _safe_split as safe_split
 from sklearn.utils.validation import _check_method_params as cut_params
+from sklearn.utils.validation import _check_sample_weight as check_sample_weight
 from sklearn.utils.validation import _num_samples as num_samples
 
 try:
@@ -20,6 +23,7 @@ __all__ = [
     "BaseSearchCV",
     "Interval",
     "StrOptions",
+    "check_sample_weight",
     "cloudpickle",
     "cut_params",
     "fit_context",
@@ -64,3 +68,28 @@ def settings_beside_params(estimator: Any) -> tuple[Any, str]:
 def mlp_has_converged(mlp: Any) -> bool:
     """Whether a plain fit of a multi-layer perceptron would have ended at its last epoch."""
     return bool(mlp._no_improvement_count > mlp.n_iter_no_change)
+
+
+def check_params(estimator: Any) -> None:
+    """Run the checks of its own arguments with which an estimator begins `fit`."""
+    estimator._validate_params()
+
+
+def kernel_matrix(kernel_ridge: Any, X: Any, Y: Any) -> Any:
+    """The kernel between the rows of X and Y, exactly as a `KernelRidge` computes it."""
+    return kernel_ridge._get_kernel(X, Y)
+
+
+def logistic_penalty(estimator: Any) -> str | None:
+    """The penalty of a `LogisticRegression`, which `l1_ratio` sets since scikit-learn 1.8."""
+    penalty = getattr(estimator, "penalty", "deprecated")
+    if penalty != "deprecated":
+        return penalty
+    return {None: "l2", 0: "l2", 1: "l1"}.get(estimator.l1_ratio, "elasticnet")
+
+
+def class_weights(class_weight: Any, classes: Any, y: Any, sample_weight: Any) -> Any:
+    """One weight per class. Before scikit-learn 1.7, "balanced" ignores the sample weights."""
+    counts_weights = "sample_weight" in signature(compute_class_weight).parameters
+    extra = {"sample_weight": sample_weight} if counts_weights else {}
+    return compute_class_weight(class_weight, classes=classes, y=y, **extra)

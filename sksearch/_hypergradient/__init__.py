@@ -1,0 +1,1 @@
+"""HOAG: descent on the validation loss, along approximate hypergradients."""

@@ -1,0 +1,102 @@
+"""The outer loop: descend to a stationary point, and make sure that it is not a plateau."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sksearch._hypergradient.box import Box
+from sksearch._hypergradient.steps import StepRule, Visit
+
+Objective = Callable[[np.ndarray], Visit]
+
+# With less curvature than this, a small gradient does not show that a minimum is near.
+_FLAT = 3e-3
+_NEARBY = 1.5
+_STRIDE = 4.0
+# A rise in the logarithm of the loss that marks the end of a plateau.
+_WALL = 0.01
+
+
+class OutOfBudget(Exception):
+    """Raised by an objective in place of an evaluation. The message names the argument."""
+
+
+@dataclass(frozen=True)
+class Descent:
+    rule: type[StepRule]
+    box: Box
+    tol: float
+
+    def run(self, objective: Objective, first: Visit, patience: int | None = None) -> Visit:
+        """The last visit. With `patience`, stop once that many gain less than `tol` together."""
+        rule, visit, lowest = self.rule(self.box, self.tol), first, [first.value]
+        while (point := rule.after(visit)) is not None:
+            visit = objective(point)
+            lowest.append(min(lowest[-1], visit.value))
+            if patience and lowest[:-patience] and lowest[-patience - 1] - lowest[-1] < self.tol:
+                break
+        return visit
+
+    def run_past_plateaus(self, objective: Objective, start: np.ndarray) -> Visit:
+        """Descend; where the loss is flat, stride across, and descend from anything lower."""
+        visits: list[Visit] = []
+
+        def remembered(point: np.ndarray) -> Visit:
+            visits.append(objective(point))
+            return visits[-1]
+
+        end = self.run(remembered, remembered(self.box.project(start)))
+        while True:
+            for axis in range(len(start)):
+                if self._is_flat(end, axis, visits):
+                    for bound in (self.box.low[axis], self.box.high[axis]):
+                        self._stride(remembered, end, axis, bound, visits)
+            lowest = min(visits, key=lambda visit: visit.value)
+            if lowest.value >= end.value or _distance(lowest, end) < _NEARBY:
+                return end
+            previous, end = end, self.run(remembered, lowest)
+            if previous.value - end.value <= self.tol:
+                return end
+
+    def _is_flat(self, end: Visit, axis: int, visits: list[Visit]) -> bool:
+        slope = abs(end.gradient[axis])
+        if slope > self.tol:
+            return False
+        curvatures = sorted(
+            (distance, abs(visit.gradient[axis] - end.gradient[axis]) / distance)
+            for visit in visits
+            if 0.01 < (distance := _distance(end, visit)) <= _NEARBY
+        )
+        if not curvatures:
+            return True
+        is_far_from_level = slope > 0.5 * curvatures[0][1]
+        return is_far_from_level or max(curvature for _, curvature in curvatures) < _FLAT
+
+    def _stride(
+        self, objective: Objective, end: Visit, axis: int, bound: float, visits: list[Visit]
+    ) -> None:
+        """Walk along one axis towards `bound`, until the loss rises."""
+        origin, lowest = end.point[axis], end.value
+        stride = np.copysign(_STRIDE, bound - origin)
+        for position in [*np.arange(origin, bound, stride)[1:], bound]:
+            point = end.point.copy()
+            point[axis] = position
+            reach = 0 if position == bound else _NEARBY
+            known = [visit for visit in visits if np.abs(visit.point - point).max() <= reach]
+            value = (known[-1] if known else objective(point)).value
+            if value > lowest + _WALL:
+                return
+            lowest = min(lowest, value)
+
+
+def to_visit(point: np.ndarray, loss: float, gradient: np.ndarray, tolerance: float) -> Visit:
+    """A loss and its gradient, as the logarithm that the step rules work on."""
+    if not (np.isfinite(loss) and np.isfinite(gradient).all()):
+        return Visit(point, np.inf, np.zeros_like(point), tolerance)
+    loss = max(loss, 1e-300)
+    return Visit(point, float(np.log(loss)), gradient / loss, tolerance)
+
+
+def _distance(first: Visit, second: Visit) -> float:
+    return float(np.abs(first.point - second.point).max())

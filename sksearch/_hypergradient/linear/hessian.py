@@ -1,0 +1,138 @@
+"""Linear systems in the Hessian of the training objective, by conjugate gradients."""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from sksearch._hypergradient.linear.design import Matrix
+from sksearch._hypergradient.linear.loss import Curvature, Loss
+from sksearch._hypergradient.linear.preconditioner import (
+    Blocks,
+    Diagonal,
+    RowBlocks,
+    is_wide,
+    price_of_blocks,
+    weighted_gram,
+)
+from sksearch._hypergradient.problem import Cancelled
+
+Operator = Callable[[np.ndarray], np.ndarray]
+
+_MAX_STEPS = 1000
+# Even a new preconditioner needs about this many steps per solve.
+_UNAVOIDABLE_STEPS = 3
+
+
+class HessianSolver:
+    """Renews its preconditioner whenever the steps wasted on the old one would have paid for it."""
+
+    def __init__(self, loss: Loss, cancelled: threading.Event) -> None:
+        self._loss = loss
+        self._cancelled = cancelled
+        self._blocks: Operator | None = None
+        self._grams: list[np.ndarray] = []
+        self._wasted_steps = 0
+
+    def move_to(self, matrix: Matrix, curvature: Curvature, penalties: np.ndarray) -> None:
+        """Set the Hessian that `solve` inverts."""
+        self._matrix, self._curvature = matrix, curvature
+        self._penalties = penalties.astype(matrix.dtype)
+        self._is_current = False
+        self._price = price_of_blocks(matrix, curvature.diagonal, self._loss.n_outputs)
+        self._inverse: Operator = self._blocks or Diagonal(matrix, curvature.diagonal, penalties)
+
+    def solve(
+        self, target: np.ndarray, accuracy: float, start: np.ndarray | None = None
+    ) -> np.ndarray:
+        """H⁻¹ target, with a relative error of about `accuracy` in the norm that H defines."""
+        # Unit length keeps squares within the range of single precision.
+        length = np.linalg.norm(target)
+        if not length > 0:
+            return np.zeros_like(target, dtype=np.float64)
+        target = (target / length).astype(self._matrix.dtype)
+        accuracy = max(accuracy, 10 * float(np.finfo(target.dtype).eps))
+        is_cheap = self._price < _UNAVOIDABLE_STEPS
+        for _ in range(2):
+            if not self._is_current and (is_cheap or self._wasted_steps >= self._price):
+                self._renew()
+            affordable = np.inf if self._is_current else self._price - self._wasted_steps
+            limit = int(min(_MAX_STEPS, affordable + 2 * _UNAVOIDABLE_STEPS))
+            start, n_steps = _conjugate_gradients(
+                self._product, self._precondition, target, start, accuracy, limit
+            )
+            self._wasted_steps += max(0, n_steps - _UNAVOIDABLE_STEPS)
+            if n_steps < limit or limit == _MAX_STEPS:
+                break
+        return np.asarray(start, dtype=np.float64) * length
+
+    def _renew(self) -> None:
+        matrix, curvature = self._matrix, self._curvature.diagonal
+        if is_wide(matrix):
+            self._blocks = RowBlocks(matrix, curvature, self._penalties)
+        else:
+            grams = self._grams or [weighted_gram(matrix, weights) for weights in curvature]
+            self._grams = grams if self._loss.is_quadratic else []
+            self._blocks = Blocks(grams, self._penalties)
+        self._inverse = self._blocks
+        self._is_current, self._wasted_steps = True, 0
+
+    def _product(self, vector: np.ndarray) -> np.ndarray:
+        if self._cancelled.is_set():
+            raise Cancelled
+        result = self._matrix.pull_back(self._curvature.times(self._matrix.scores(vector)))
+        result += self._penalties * vector
+        return result
+
+    def _precondition(self, residual: np.ndarray) -> np.ndarray:
+        result = self._inverse(residual)
+        if self._loss.is_shift_invariant:
+            # The solution sums to zero over the outputs. Outside that subspace H is singular.
+            result -= result.sum(axis=0) / len(result)
+        return result
+
+
+def _conjugate_gradients(
+    product: Operator,
+    precondition: Operator,
+    target: np.ndarray,
+    start: np.ndarray | None,
+    accuracy: float,
+    max_steps: int,
+) -> tuple[np.ndarray, int]:
+    """The solution and the number of steps.
+
+    SciPy's version stops on the residual, which says little when H is ill-conditioned. The
+    gains of the latest steps estimate the error itself (Hestenes and Stiefel, 1952).
+    """
+    solution, residual, energy = np.zeros_like(target), target.copy(), 0.0
+    direction = precondition(residual)
+    negligible = (0.1 * accuracy) ** 2 * float(np.vdot(residual, direction))
+    if start is not None and start.any():
+        start = (start / np.linalg.norm(start)).astype(target.dtype)
+        energy = _line_minimum(start, product(start), solution, residual)
+        direction = precondition(residual)
+    size = float(np.vdot(residual, direction))
+    gains: list[float] = []
+    while size > negligible and len(gains) < max_steps:
+        gains.append(_line_minimum(direction, product(direction), solution, residual))
+        energy += gains[-1]
+        if sum(gains[-max(2, len(gains) // 3) :]) <= accuracy**2 * energy:
+            break
+        preconditioned = precondition(residual)
+        previous, size = size, float(np.vdot(residual, preconditioned))
+        direction *= size / previous
+        direction += preconditioned
+    return solution, len(gains)
+
+
+def _line_minimum(
+    direction: np.ndarray, image: np.ndarray, solution: np.ndarray, residual: np.ndarray
+) -> float:
+    """Move `solution` and `residual` in place, and return the fall in squared error."""
+    slope, bend = float(np.vdot(direction, residual)), float(np.vdot(direction, image))
+    if not bend > 0:
+        return 0.0
+    solution += slope / bend * direction
+    residual -= slope / bend * image
+    return slope**2 / bend
