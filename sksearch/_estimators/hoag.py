@@ -247,7 +247,7 @@ class HOAGRegularizationCV(SearchBase):
             groups = Groups(self.feature_groups, [fold.train.X.shape[1] for fold in folds])
         with (
             Progress(self.verbose, math.inf, "HOAG") as progress,
-            fold_threads(model, folds[0].train, n_threads) as mapper,
+            fold_threads(model.work(folds[0].train), n_threads) as mapper,
         ):
             log = Log(progress, self.refit, by_loss=self.scoring is None)
             try:
@@ -300,6 +300,7 @@ class HOAGRegularizationCV(SearchBase):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.array_api_support = False
         tags.target_tags.required = True
         tags.target_tags.multi_output = get_tags(self.estimator).target_tags.multi_output
         return tags

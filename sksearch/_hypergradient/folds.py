@@ -8,12 +8,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
 
 from sksearch._compat import named_scorers, only_reads_predictions, safe_split
 from sksearch._execution.inputs import Fold, Inputs
 from sksearch._hypergradient.pipeline import EarlierSteps, to_rows
 from sksearch._hypergradient.problem import InnerProblem
 from sksearch._hypergradient.threads import Mapper
+
+
+class _Predicted(RegressorMixin, BaseEstimator):
+    def __init__(self, predictions: np.ndarray) -> None:
+        self.predictions = predictions
+
+    def predict(self, X: Any) -> np.ndarray:
+        return self.predictions
 
 
 class PreparedFold:
@@ -34,7 +43,7 @@ class PreparedFold:
         self._X_raw = None if only_reads_predictions(self._scorer) else X_raw
         self._column_names = getattr(X, "columns", None)
 
-    def score(self, attributes: dict[str, Any]) -> Any:
+    def score(self, attributes: dict[str, Any], predictions: np.ndarray | None) -> Any:
         """The score or scores of the model with these parameters and fitted attributes."""
         model, X = copy.copy(self._steps.model), self.validation.X
         vars(model).update(attributes, n_features_in_=X.shape[1])
@@ -43,6 +52,8 @@ class PreparedFold:
             if names is not None and all(isinstance(name, str) for name in names):
                 model.feature_names_in_ = np.asarray(names, dtype=object)
             model, X = self._steps.ending_in(model), self._X_raw
+        elif predictions is not None:
+            model = _Predicted(predictions)
         try:
             scores = self._scorer(model, X, self._y, **self._score_params)
         except Exception as error:

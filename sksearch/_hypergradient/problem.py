@@ -32,6 +32,9 @@ class Cancelled(Exception):
 class InnerProblem(ABC):
     """One fold's training problem, which remembers its last solution."""
 
+    #: A regressor's latest predictions of the validation rows, if they are costly to repeat.
+    predictions: np.ndarray | None = None
+
     def __init__(self) -> None:
         self.cancelled = threading.Event()
 
@@ -61,8 +64,6 @@ class Model(ABC):
     estimator_class: ClassVar[type]
     #: For the error message that lists the supported models.
     description: ClassVar[str]
-    #: Whether the solves spend their time in LAPACK, which has threads of its own.
-    is_lapack_bound: ClassVar[bool] = False
     #: The power of the hyperparameter that is a penalty on the columns; 0 if there is none.
     penalty_power: ClassVar[int] = 0
 

@@ -8,7 +8,6 @@ from sksearch._execution.inputs import Inputs
 from sksearch._hypergradient.groups import Groups, with_scaled_columns
 from sksearch._hypergradient.pipeline import EarlierSteps, to_rows
 from sksearch._hypergradient.problem import Model
-from sksearch._hypergradient.threads import blas_threads
 
 
 def refit(
@@ -33,6 +32,6 @@ def refit(
         solutions = [solution | {"coef_": solution["coef_"] / scales} for solution in solutions]
     final.set_params(**dict(zip(model.names, values, strict=True)))
     rows = to_rows(final, X, y, weights)
-    with blas_threads(model, rows), model.started_from(solutions, final, rows):
+    with model.started_from(solutions, final, rows):
         final.fit(X, y, sample_weight=weights)
     return steps.ending_in(last)

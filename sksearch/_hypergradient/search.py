@@ -103,7 +103,7 @@ class Search:
                 began = time.perf_counter()
                 results.append(result)
                 solutions.append(problem.solution())
-                scores = fold.score(own_params | solutions[-1])
+                scores = fold.score(own_params | solutions[-1], problem.predictions)
                 times = {"fit_time": result.seconds, "score_time": time.perf_counter() - began}
                 splits.append({"test_scores": scores, **times})
         loss, gradient = average(results)

@@ -5,7 +5,7 @@ process under any joblib backend.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
 from pathlib import Path
@@ -14,8 +14,6 @@ from typing import Any
 from joblib import cpu_count, effective_n_jobs
 from sklearn import config_context, get_config
 from threadpoolctl import ThreadpoolController
-
-from sksearch._hypergradient.problem import Model, Rows
 
 #: Like the built-in `map`.
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -34,43 +32,48 @@ def count_threads(n_jobs: int | None, n_folds: int) -> int:
 
 
 @contextmanager
-def fold_threads(model: Model, rows: Rows, n_threads: int) -> Iterator[Mapper]:
-    """A way to apply a function to all folds, which are about as large as `rows`."""
-    if model.work(rows) < _WORTH_FOLD_THREADS:
+def fold_threads(work: int, n_threads: int) -> Iterator[Mapper]:
+    """A way to apply a function to all folds, each of which reads `work` numbers per pass."""
+    if work < _WORTH_FOLD_THREADS:
         n_threads = 1
-    with blas_threads(model, rows, n_threads):
+    with blas_threads(work, n_threads):
         if n_threads == 1:
             yield map
             return
         pool = ThreadPoolExecutor(n_threads, thread_name_prefix="sksearch-fold")
         try:
-            yield lambda function, items: pool.map(partial(_call, get_config(), function), items)
+            yield partial(_map_on, pool)
         finally:
             pool.shutdown(cancel_futures=True)
 
 
 @contextmanager
-def blas_threads(model: Model, rows: Rows, n_callers: int = 1) -> Iterator[None]:
-    """Leave threads to at most one of the two BLAS copies in the wheels of NumPy and SciPy.
+def blas_threads(work: int, n_callers: int = 1) -> Iterator[None]:
+    """Share the cores among the callers of NumPy's BLAS. SciPy's own copy of it gets one thread.
 
     Each keeps its idle threads spinning, so alternating between them is several times slower.
     """
     paths = [library["filepath"] for library in _blas().info()]
     of_scipy = [path for path in paths if {"scipy", "scipy.libs"} & set(Path(path).parts[-3:-1])]
-    others = [path for path in paths if path not in of_scipy]
-    main = (of_scipy if model.is_lapack_bound else others) or paths
-    # SciPy's LAPACK calls hold the interpreter's lock, so they never run side by side.
-    share = _cores() if model.is_lapack_bound else max(1, _cores() // n_callers)
-    with (
-        _limited(main, share if model.work(rows) >= _WORTH_BLAS_THREADS else 1),
-        _limited([path for path in paths if path not in main], 1),
-    ):
+    main = [path for path in paths if path not in of_scipy] or paths
+    share = max(1, _cores() // n_callers) if work >= _WORTH_BLAS_THREADS else 1
+    with _limited(main, share), _limited([path for path in paths if path not in main], 1):
         yield
 
 
-def _call(config: dict[str, Any], function: Callable[[Any], Any], item: Any) -> Any:
-    with config_context(**config):  # scikit-learn's configuration is per thread
-        return function(item)
+def _map_on(
+    pool: ThreadPoolExecutor, function: Callable[[Any], Any], items: Iterable[Any]
+) -> Iterator[Any]:
+    config = get_config()  # which scikit-learn keeps per thread
+
+    def call(item: Any) -> Any:
+        with config_context(**config):
+            return function(item)
+
+    for future in [pool.submit(call, item) for item in items]:
+        while not future.done():
+            wait([future], timeout=0.1)  # An endless wait can sleep through Ctrl-C.
+        yield future.result()
 
 
 def _limited(paths: list[str], n_threads: int) -> AbstractContextManager[Any]:

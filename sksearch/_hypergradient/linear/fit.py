@@ -64,6 +64,7 @@ class LinearFit:
         """Start from the last solution, unless one of `guesses` is better."""
         if self.matrix.dtype == np.float32 and not self._single_suffices(penalties, tolerance):
             self.matrix = self._matrix_in(np.float64)
+            self.hessian = HessianSolver(self.loss, self.cancelled)  # with a precise preconditioner
         starts = [self.coefficients, *guesses]
         self.coefficients = minimise(
             self.matrix, self.loss, penalties, self.hessian, starts, tolerance

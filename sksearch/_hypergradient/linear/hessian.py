@@ -22,6 +22,8 @@ Operator = Callable[[np.ndarray], np.ndarray]
 _MAX_STEPS = 1000
 # Even a new preconditioner needs about this many steps per solve.
 _UNAVOIDABLE_STEPS = 3
+# A preconditioner made for penalties this much larger hides the directions they held back.
+_STALE = 1000
 
 
 class HessianSolver:
@@ -32,6 +34,7 @@ class HessianSolver:
         self._cancelled = cancelled
         self._blocks: Operator | None = None
         self._grams: list[np.ndarray] = []
+        self._built_for = np.zeros(1)
         self._wasted_steps = 0
 
     def move_to(self, matrix: Matrix, curvature: Curvature, penalties: np.ndarray) -> None:
@@ -39,6 +42,8 @@ class HessianSolver:
         self._matrix, self._curvature = matrix, curvature
         self._penalties = penalties.astype(matrix.dtype)
         self._is_current = False
+        if self._blocks and np.any(self._built_for > _STALE * penalties):
+            self._wasted_steps = max(self._wasted_steps, _MAX_STEPS)
         self._price = price_of_blocks(matrix, curvature.diagonal, self._loss.n_outputs)
         self._inverse: Operator = self._blocks or Diagonal(matrix, curvature.diagonal, penalties)
 
@@ -58,8 +63,11 @@ class HessianSolver:
                 self._renew()
             affordable = np.inf if self._is_current else self._price - self._wasted_steps
             limit = int(min(_MAX_STEPS, affordable + 2 * _UNAVOIDABLE_STEPS))
+            # Only an exact preconditioner makes a small residual mean a small error.
+            is_exact = self._is_current and target.dtype == np.float64
+            negligible = accuracy * (0.1 if is_exact else 1e-5)
             start, n_steps = _conjugate_gradients(
-                self._product, self._precondition, target, start, accuracy, limit
+                self._product, self._precondition, target, start, accuracy, negligible, limit
             )
             self._wasted_steps += max(0, n_steps - _UNAVOIDABLE_STEPS)
             if n_steps < limit or limit == _MAX_STEPS:
@@ -74,7 +82,7 @@ class HessianSolver:
             grams = self._grams or [weighted_gram(matrix, weights) for weights in curvature]
             self._grams = grams if self._loss.is_quadratic else []
             self._blocks = Blocks(grams, self._penalties)
-        self._inverse = self._blocks
+        self._inverse, self._built_for = self._blocks, self._penalties
         self._is_current, self._wasted_steps = True, 0
 
     def _product(self, vector: np.ndarray) -> np.ndarray:
@@ -98,6 +106,7 @@ def _conjugate_gradients(
     target: np.ndarray,
     start: np.ndarray | None,
     accuracy: float,
+    negligible_residual: float,
     max_steps: int,
 ) -> tuple[np.ndarray, int]:
     """The solution and the number of steps.
@@ -107,7 +116,7 @@ def _conjugate_gradients(
     """
     solution, residual, energy = np.zeros_like(target), target.copy(), 0.0
     direction = precondition(residual)
-    negligible = (0.1 * accuracy) ** 2 * float(np.vdot(residual, direction))
+    negligible = negligible_residual**2 * float(np.vdot(residual, direction))
     if start is not None and start.any():
         start = (start / np.linalg.norm(start)).astype(target.dtype)
         energy = _line_minimum(start, product(start), solution, residual)

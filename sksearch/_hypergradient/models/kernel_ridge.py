@@ -57,7 +57,9 @@ class KernelProblem(InnerProblem):
         solve = self._factorise(within, alpha)
         solution = solve(self._roots * self._targets)
         self._dual = self._roots * solution
-        errors = across @ self._dual - self._validation_targets
+        predictions = across @ self._dual
+        self.predictions = predictions.ravel() if self._train.y.ndim == 1 else predictions
+        errors = predictions - self._validation_targets
         error_gradient = 2 * self._shares * errors
         adjoint = solve(self._roots * (across.T @ error_gradient))
         slopes = [-alpha * np.vdot(adjoint, solution)]
@@ -79,26 +81,21 @@ class KernelProblem(InnerProblem):
         return float(np.mean(diagonal * self._train.weights)) or 1.0
 
     def _factorise(self, kernel: np.ndarray, alpha: float) -> Callable[[np.ndarray], np.ndarray]:
-        def system() -> np.ndarray:
-            matrix = kernel.copy()
-            if np.any(self._roots != 1):
-                matrix *= self._roots
-                matrix *= self._roots.T
-            matrix[np.diag_indices_from(matrix)] += alpha
-            return matrix.T  # symmetric, and in LAPACK's order
-
-        factor, failure = linalg.lapack.dpotrf(system(), lower=True, overwrite_a=True, clean=False)
-        if not failure:
-            return partial(linalg.cho_solve, (factor, True), check_finite=False)
-        del factor  # The kernel is indefinite, as the sigmoid can be.
-        pivoted = linalg.lu_factor(system(), overwrite_a=True, check_finite=False)
-        return partial(linalg.lu_solve, pivoted, check_finite=False)
+        system = kernel * self._roots
+        system *= self._roots.T
+        system[np.diag_indices_from(system)] += alpha
+        try:
+            # Unlike SciPy's, this lets other folds run meanwhile. Transposes give LAPACK's order.
+            upper = np.linalg.cholesky(system.T).T
+        except np.linalg.LinAlgError:  # The kernel is indefinite, as the sigmoid can be.
+            pivoted = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
+            return partial(linalg.lu_solve, pivoted, check_finite=False)
+        return partial(linalg.cho_solve, (upper, False), check_finite=False)
 
 
 class KernelRidgeModel(Model):
     estimator_class = KernelRidge
     description = "KernelRidge (alpha, and gamma for the rbf and laplacian kernels)"
-    is_lapack_bound = True
 
     def __init__(self, estimator: Any) -> None:
         super().__init__(estimator)
@@ -112,8 +109,8 @@ class KernelRidgeModel(Model):
 
     def bytes_needed(self, fold_sizes: list[tuple[int, int]], n_threads: int, n_refit: int) -> int:
         cached = [n_train * (n_train + n_validation) for n_train, n_validation in fold_sizes]
-        # Each running fold also holds its kernel and the factor; so does the estimator's own fit.
-        return 8 * max(sum(cached) + 2 * n_threads * max(cached), 3 * n_refit**2)
+        # A running fold also holds its kernel, the system, the factor and LAPACK's copy.
+        return 8 * max(sum(cached) + 4 * n_threads * max(cached), 3 * n_refit**2)
 
 
 def _has_width(estimator: Any) -> bool:

@@ -15,6 +15,7 @@ from sksearch._hypergradient.linear.fit import LinearFit
 from sksearch._hypergradient.linear.loss import Curvature, DiagonalCurvature
 from sksearch._hypergradient.linear.problem import LinearProblem
 from sksearch._hypergradient.problem import InnerProblem, Model, Rows, UnsupportedSetting
+from sksearch._hypergradient.threads import blas_threads
 
 _REFIT_TOLERANCE = 0.01
 
@@ -125,10 +126,11 @@ class Logistic(Model):
             if solution["coef_"].shape == shape
         ]
         penalties = fit.penalties(-np.log([estimator.C]))
-        fit.solve(penalties, _REFIT_TOLERANCE, [np.mean(starts, axis=0)] if starts else [])
-        estimator.coef_, estimator.intercept_ = fit.design.to_estimator(fit.coefficients)
         warm_start, estimator.warm_start = estimator.warm_start, True
-        yield
+        with blas_threads(self.work(rows)):
+            fit.solve(penalties, _REFIT_TOLERANCE, [np.mean(starts, axis=0)] if starts else [])
+            estimator.coef_, estimator.intercept_ = fit.design.to_estimator(fit.coefficients)
+            yield
         estimator.warm_start = warm_start
 
 
