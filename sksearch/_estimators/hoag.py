@@ -11,6 +11,7 @@ from typing import Any, Self
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, get_tags
 
+from sksearch._budgets.kinds import final_model
 from sksearch._compat import Interval, StrOptions, check_params, fit_context, num_samples
 from sksearch._estimators.base import SearchBase
 from sksearch._execution.clock import Deadline
@@ -21,7 +22,6 @@ from sksearch._hypergradient.folds import PreparedFold
 from sksearch._hypergradient.groups import Groups
 from sksearch._hypergradient.memory import require_memory
 from sksearch._hypergradient.models import model_for
-from sksearch._hypergradient.pipeline import last_step
 from sksearch._hypergradient.problem import Model
 from sksearch._hypergradient.record import Iteration, Log, own_columns, rerank, split_results
 from sksearch._hypergradient.refit import refit
@@ -211,7 +211,7 @@ class HOAGRegularizationCV(SearchBase):
         return self
 
     def _check_arguments(self, y: Any) -> tuple[Model, Settings]:
-        prefix, final = last_step(self.estimator)
+        prefix, final = final_model(self.estimator)
         model = model_for(final)
         check_params(final)
         if self.feature_groups is not None and not model.penalty_power:

@@ -4,21 +4,12 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, clone
-from sklearn.pipeline import Pipeline
 from sklearn.utils import check_X_y
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from sksearch._budgets.kinds import final_model
 from sksearch._compat import check_sample_weight
 from sksearch._hypergradient.problem import Rows
-
-
-def last_step(estimator: Any) -> tuple[str, Any]:
-    """The prefix of the final estimator's parameters, and that estimator."""
-    prefix = ""
-    while isinstance(estimator, Pipeline) and estimator.steps:
-        name, estimator = estimator.steps[-1]
-        prefix += f"{name}__"
-    return prefix, estimator
 
 
 class _Receiver(BaseEstimator):
@@ -48,7 +39,7 @@ class EarlierSteps:
 
     def __init__(self, estimator: Any) -> None:
         self._whole = clone(estimator)
-        self._prefix, self.model = last_step(self._whole)
+        self._prefix, self.model = final_model(self._whole)
 
     def fit_transform(self, X: Any, y: Any, fit_params: dict[str, Any]) -> tuple[Any, Any, Any]:
         """The X, y and sample weights that reach the model."""

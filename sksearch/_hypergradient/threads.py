@@ -18,9 +18,10 @@ from threadpoolctl import ThreadpoolController
 #: Like the built-in `map`.
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
-# The least work, in numbers read per pass, that gains from each kind of thread.
+# The least work, in numbers read per pass, that gains from each kind of thread. BLAS threads
+# wait for each other in every product, which is many times slower when a core is busy.
 _WORTH_FOLD_THREADS = 100_000
-_WORTH_BLAS_THREADS = 500_000
+_WORTH_BLAS_THREADS = 10_000_000
 
 
 def count_threads(n_jobs: int | None, n_folds: int) -> int:
