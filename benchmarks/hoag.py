@@ -141,7 +141,8 @@ def speed(data_dir: Path | None, quick: bool) -> None:
             peer_of(job),
             HOAGRegularizationCV(job.estimator, scoring=job.scoring, cv=3, n_jobs=2),
         )
-        theirs, ours = (seconds(search, job.X_train, job.y_train) for search in searches)
+        repeats = 1 if quick or name in JOBS else 3
+        theirs, ours = (seconds(search, job.X_train, job.y_train, repeats) for search in searches)
         shape = "{:,} × {:,}".format(*job.X_train.shape)
         times = f"{theirs:.2f}", f"{ours:.2f}", f"{theirs / ours:.1f}"
         losses = map(job.test_loss, searches)

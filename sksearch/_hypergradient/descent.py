@@ -77,17 +77,19 @@ class Descent:
         self, objective: Objective, end: Visit, axis: int, bound: float, visits: list[Visit]
     ) -> None:
         """Walk along one axis towards `bound`, until the loss rises."""
-        origin, lowest = end.point[axis], end.value
-        stride = np.copysign(_STRIDE, bound - origin)
-        for position in [*np.arange(origin, bound, stride)[1:], bound]:
+        position, stride, last, lowest = end.point[axis], _STRIDE, end, end.value
+        while position != bound:
+            position = np.clip(bound, position - stride, position + stride)
             point = end.point.copy()
             point[axis] = position
             reach = 0 if position == bound else _NEARBY
             known = [visit for visit in visits if np.abs(visit.point - point).max() <= reach]
-            value = (known[-1] if known else objective(point)).value
-            if value > lowest + _WALL:
+            visit = known[-1] if known else objective(point)
+            if visit.value > lowest + _WALL:
                 return
-            lowest = min(lowest, value)
+            if 10 * abs(visit.gradient[axis]) < abs(last.gradient[axis]) < self.tol:
+                stride = np.inf  # The loss is settling on its limit: only the bound is left to see.
+            last, lowest = visit, min(lowest, visit.value)
 
 
 def to_visit(point: np.ndarray, loss: float, gradient: np.ndarray, tolerance: float) -> Visit:
