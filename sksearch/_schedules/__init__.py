@@ -1,0 +1,1 @@
+"""The search algorithms, as ask/tell objects that never train."""

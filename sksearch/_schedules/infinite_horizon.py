@@ -1,0 +1,78 @@
+"""Hyperband without a maximum budget: each round doubles the last one's."""
+
+import math
+from collections.abc import Iterator
+from itertools import count, islice
+
+from sksearch._schedules.halving import Allowance, Tactics
+from sksearch._schedules.ladder import Bracket, doubling_round
+from sksearch._schedules.layout import Settings
+from sksearch._schedules.ledger import Ledger, Steps
+from sksearch._schedules.schedule import Outline
+from sksearch._space.candidates import Sampler
+
+_ROUNDS_IN_AN_ENDLESS_OUTLINE = 5
+
+
+class InfiniteHorizon:
+    """The winners of a round meet the best so far at its largest budget.
+
+    The paper gives that budget to two random candidates only, and a search's winner must come
+    from the largest budget.
+    """
+
+    def __init__(
+        self, sampler: Sampler, ledger: Ledger, unit: int, settings: Settings, tactics: Tactics
+    ) -> None:
+        self._tactics = tactics
+        self._sampler, self._ledger, self._unit, self._settings = sampler, ledger, unit, settings
+        self._n_entries = math.inf
+        if isinstance(settings.n_iter, int):
+            n_drawn = settings.n_iter - len(settings.initial)
+            self._n_entries = max(min(n_drawn, sampler.size), 0)
+
+    def _rounds(self) -> Iterator[tuple[list[Bracket], int]]:
+        """Each round's brackets and its largest budget."""
+        left, kept = self._n_entries, self._settings.n_brackets
+        for k in count(1):
+            brackets = []
+            for bracket in doubling_round(k, self._unit)[: kept if isinstance(kept, int) else None]:
+                if left > 0:
+                    sizes = tuple(int(min(size, left)) for size in bracket.sizes)
+                    brackets.append(Bracket(sizes, bracket.levels))
+                    left -= sizes[0]
+            yield brackets, self._unit * 2 ** (k - 1)
+            if left <= 0:
+                return
+
+    def outline(self) -> Outline:
+        endless = math.isinf(self._n_entries)
+        planned = []
+        for brackets, top in islice(
+            self._rounds(), _ROUNDS_IN_AN_ENDLESS_OUTLINE if endless else None
+        ):
+            n_finalists = len(brackets) + len(self._settings.initial) + 1
+            planned += [*brackets, Bracket((n_finalists,), (top,))]
+        return Outline(planned, repeats=endless, revisits=True)
+
+    def steps(self) -> Steps:
+        ledger = self._ledger
+        initial = self._sampler.enter(list(self._settings.initial))
+        holders = initial
+        for brackets, top in self._rounds():
+            # The title holders go first, so that a round cut short still has a worthy winner.
+            final = ledger.open_bracket()
+            yield ledger.trials(holders, top, final, 0)
+            fields = yield from self._tactics.play(brackets, self._recruit, Allowance(), False)
+            winners = [max(field, key=ledger.standing) for field in fields if field]
+            yield ledger.trials(winners, top, final, 0)
+            best = ledger.best_at(top)
+            holders = initial if best is None else [best, *initial]
+            if best is None and len(self._sampler.entered) >= self._sampler.size:
+                return
+
+    def _recruit(self, n: int, taken: list[int]) -> list[int]:
+        """New candidates, or earlier ones once a finite space has run out."""
+        entrants = self._sampler.draw(n)
+        earlier = list(self._sampler.entered)
+        return entrants + self._sampler.redraw(n - len(entrants), earlier, taken + entrants)

@@ -1,0 +1,1 @@
+"""Sampling a search space, and encoding it as numbers and as bits."""

@@ -1,0 +1,139 @@
+"""Numbering the settings that a search looks at, and drawing new ones without repeats."""
+
+from collections.abc import Hashable, Iterator
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.stats import qmc
+
+from sksearch._space.dimensions import identity_of
+from sksearch._space.space import Params, Space
+
+_SOBOL_BLOCK = 64
+_REPEATS_BEFORE_GIVING_UP = 256
+_MAX_LISTED_GRID = 200_000
+_MAX_PROPOSALS = 1024
+
+
+class Candidates:
+    """A candidate is an index into `params` and `points`."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.params: list[Params] = []
+        self.points: list[np.ndarray] = []
+        self.first_alike: list[int] = []
+        self._by_setting: dict[Hashable, int] = {}
+        self._by_point: dict[bytes, int] = {}
+
+    def add(self, point: np.ndarray, params: Params, *, allow_repeat: bool = False) -> int:
+        first = self._by_setting.setdefault(identity_of(params), len(self.params))
+        if first < len(self.params) and not allow_repeat:
+            return first
+        self.params.append(params)
+        self.points.append(point)
+        self.first_alike.append(first)
+        return len(self.params) - 1
+
+    def add_setting(self, params: Params) -> int:
+        """Add a user's setting, which may lie outside the space."""
+        return self.add(self.space.locate(params), dict(params))
+
+    def add_point(self, point: np.ndarray) -> int:
+        candidate = self.find(point)
+        if candidate is None:
+            candidate = self._by_point[point.tobytes()] = self.add(point, self.space.params(point))
+        return candidate
+
+    def find(self, point: np.ndarray) -> int | None:
+        return self._by_point.get(point.tobytes())
+
+    def add_grid(self) -> list[int]:
+        """The whole grid. A point that it lists twice gets two rows, as in `GridSearchCV`."""
+        listed: set[Hashable] = set()
+        grid = []
+        for point, params in self.space.grid():
+            grid.append(self.add(point, params, allow_repeat=identity_of(params) in listed))
+            listed.add(identity_of(params))
+        return grid
+
+
+class Region(Protocol):
+    """The part of a space that a sampler may draw from."""
+
+    @property
+    def size(self) -> float: ...
+
+    def points_at(self, unit: np.ndarray, rng: np.random.Generator) -> np.ndarray: ...
+
+    def contains(self, point: np.ndarray) -> bool: ...
+
+
+class Sampler:
+    """Quasi-random draws. The first n do not depend on how many follow."""
+
+    def __init__(self, candidates: Candidates, seed: int, region: Region | None = None) -> None:
+        self.candidates = candidates
+        self.space = candidates.space
+        self.size = self.space.size if region is None else region.size
+        self.is_whole_grid = self.space.is_grid and region is None
+        self.entered: dict[int, None] = {}  # an ordered set
+        self._region = region
+        self._seed = seed
+        self._rng = np.random.default_rng([seed, 1])
+        self._unseen = self._unseen_candidates()
+
+    def enter(self, candidates: list[int]) -> list[int]:
+        """Mark candidates as taking part, so that they are not drawn again."""
+        self.entered.update(dict.fromkeys(candidates))
+        return candidates
+
+    def draw(self, n: int) -> list[int]:
+        """Up to n candidates that have not entered; fewer when the space runs out."""
+        return [candidate for _, candidate in zip(range(n), self._unseen, strict=False)]
+
+    def redraw(self, n: int, earlier: list[int], taken: list[int]) -> list[int]:
+        """Up to n of some earlier candidates, at random, leaving out those that are taken."""
+        return self._rng.permutation(np.setdiff1d(earlier, taken).astype(int))[:n].tolist()
+
+    def neighbours(self, candidate: int) -> list[np.ndarray]:
+        near = self.space.neighbours(self.candidates.points[candidate])
+        return [point for point in near if self._region is None or self._region.contains(point)]
+
+    def proposals(self, around: list[int]) -> np.ndarray:
+        """Points for a model to choose among: a small grid whole, else near and random ones."""
+        if self.space.is_grid and self.space.size <= _MAX_PROPOSALS:
+            return self._grid_points
+        unit = self._rng.random((_MAX_PROPOSALS // 2, len(self.space.dimensions)))
+        near = [point for candidate in around for point in self.neighbours(candidate)]
+        known = [self.candidates.points[candidate] for candidate in around]
+        return np.vstack([*known, *near[: _MAX_PROPOSALS // 2], self._points_at(unit)])
+
+    def _points_at(self, unit: np.ndarray) -> np.ndarray:
+        if self._region is None:
+            return self.space.points_at(unit)
+        return self._region.points_at(unit, self._rng)
+
+    @cached_property
+    def _grid_points(self) -> np.ndarray:
+        points = [point for point, _ in self.space.grid()]
+        return np.array([p for p in points if self._region is None or self._region.contains(p)])
+
+    def _unseen_candidates(self) -> Iterator[int]:
+        repeats = 0
+
+        def points() -> Iterator[np.ndarray]:
+            sobol = qmc.Sobol(len(self.space.dimensions), seed=np.random.default_rng(self._seed))
+            while repeats < _REPEATS_BEFORE_GIVING_UP:
+                yield from self._points_at(sobol.random(_SOBOL_BLOCK))
+            if self.space.is_grid and self.space.size <= _MAX_LISTED_GRID:
+                yield from self._rng.permutation(self._grid_points)
+
+        for point in points():
+            candidate = self.candidates.add_point(point)
+            repeats += 1
+            if candidate not in self.entered:
+                repeats = 0
+                self.entered[candidate] = None
+                yield candidate

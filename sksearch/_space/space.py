@@ -1,0 +1,164 @@
+"""A search space: alternative branches, each a product of dimensions."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import ParameterGrid
+
+from sksearch._space.dimensions import Choice, Dimension, identity_of, make_dimension
+
+Params = dict[str, Any]
+
+
+class Space:
+    """A point has one coordinate per dimension, NaN where inactive; the first picks the branch."""
+
+    def __init__(self, specification: Any) -> None:
+        self._branch_specs = _checked_branches(specification)
+        selector = Choice("(branch)", [str(index) for index in range(len(self._branch_specs))])
+        self.dimensions: list[Dimension] = [selector]
+        self._columns: list[list[int]] = []
+        shared: dict[Any, int] = {}
+        for branch in self._branch_specs:
+            self._columns.append([])
+            for name, values in sorted(branch.items()):
+                key = name, identity_of(values)
+                if key not in shared:
+                    shared[key] = len(self.dimensions)
+                    self.dimensions.append(make_dimension(name, values))
+                self._columns[-1].append(shared[key])
+        self._active = np.zeros((len(self._columns), len(self.dimensions)), dtype=bool)
+        for active, columns in zip(self._active, self._columns, strict=True):
+            active[[0, *columns]] = True
+        self._branch_sizes = [
+            math.prod(float(self.dimensions[column].size) for column in columns)
+            for columns in self._columns
+        ]
+        self.size = sum(self._branch_sizes)
+        self.is_grid = all(isinstance(dimension, Choice) for dimension in self.dimensions)
+        self.names = list(dict.fromkeys(dimension.name for dimension in self.dimensions[1:]))
+        self.n_varying = sum(dimension.size > 1 for dimension in self.dimensions)
+
+    def _branch(self, point: np.ndarray) -> int:
+        return int(point[0] * len(self._columns))
+
+    def branch_names(self) -> tuple[str, ...]:
+        """The parameters that tell the branches apart; by preference, those fixed per branch."""
+        differing = [
+            dimension
+            for dimension, active in zip(self.dimensions, self._active.T, strict=True)
+            if not active.all()
+        ]
+        labels = [dimension for dimension in differing if dimension.size == 1]
+        return tuple(dict.fromkeys(dimension.name for dimension in labels or differing))
+
+    def deactivate(self, points: np.ndarray) -> np.ndarray:
+        """Blank the coordinates that the branch of each point does not use."""
+        branches = (points[:, 0] * len(self._columns)).astype(int)
+        return np.where(self._active[branches], points, np.nan)
+
+    def points_at(self, unit: np.ndarray) -> np.ndarray:
+        """Map the unit cube onto the space, with the probabilities of `ParameterSampler`."""
+        unit = unit.copy()
+        if self.is_grid and math.isfinite(self.size):
+            edges = np.cumsum(self._branch_sizes)[:-1] / self.size
+            unit[:, 0] = (np.searchsorted(edges, unit[:, 0]) + 0.5) / len(self._columns)
+        snapped = [dimension.snap(unit[:, i]) for i, dimension in enumerate(self.dimensions)]
+        return self.deactivate(np.column_stack(snapped))
+
+    def params(self, point: np.ndarray) -> Params:
+        return {
+            self.dimensions[column].name: self.dimensions[column].value(point[column])
+            for column in self._columns[self._branch(point)]
+        }
+
+    def locate(self, params: Params) -> np.ndarray:
+        """The point of a setting, or the nearest one for a setting outside the space."""
+
+        def misfit(point: np.ndarray) -> int:
+            found = self.params(point)
+            return len(found.keys() ^ params.keys()) + sum(
+                identity_of(found[name]) != identity_of(params[name])
+                for name in found.keys() & params.keys()
+            )
+
+        return min(
+            (self._point_in(index, params) for index in range(len(self._columns))), key=misfit
+        )
+
+    def _point_in(self, branch: int, params: Params) -> np.ndarray:
+        point = np.full(len(self.dimensions), np.nan)
+        point[0] = self.dimensions[0].locate(str(branch))
+        for column in self._columns[branch]:
+            dimension = self.dimensions[column]
+            known = dimension.name in params
+            middle = dimension.snap(np.array(0.5))
+            point[column] = dimension.locate(params[dimension.name]) if known else middle
+        return point
+
+    def grid(self) -> Iterator[tuple[np.ndarray, Params]]:
+        """Every point of a grid, in the order of `GridSearchCV` and with its repeats."""
+        for index, branch in enumerate(self._branch_specs):
+            for params in ParameterGrid(branch):
+                yield self._point_in(index, params), params
+
+    def neighbours(self, point: np.ndarray) -> list[np.ndarray]:
+        """The points of the same branch that differ by one step in one parameter."""
+        found = []
+        for column in self._columns[self._branch(point)]:
+            for coordinate in self.dimensions[column].neighbours(point[column]):
+                found.append(point.copy())
+                found[-1][column] = coordinate
+        return found
+
+    def encode(self, points: np.ndarray) -> np.ndarray:
+        """Features for a surrogate. An inactive parameter is flagged, and otherwise constant."""
+        return np.column_stack([self._encode_column(points, i) for i in range(points.shape[1])])
+
+    def _encode_column(self, points: np.ndarray, column: int) -> np.ndarray:
+        dimension, inactive = self.dimensions[column], np.isnan(points[:, column])
+        if dimension.size == 1:
+            return np.empty((len(points), 0))
+        features = dimension.encode(np.where(inactive, 0.5, points[:, column]))
+        if self._active[:, column].all():
+            return features
+        return np.column_stack([np.where(inactive[:, None], 0.5, features), inactive])
+
+    @cached_property
+    def feature_groups(self) -> np.ndarray:
+        """For each encoded feature, which of the varying dimensions it belongs to."""
+        sample = self.points_at(np.full((1, len(self.dimensions)), 0.5))
+        widths = [self._encode_column(sample, i).shape[1] for i in range(len(self.dimensions))]
+        widths = [width for width in widths if width]
+        return np.repeat(np.arange(len(widths)), widths)
+
+    def structural_examples(self) -> Iterator[Params]:
+        """Settings that between them use every name, and every estimator listed as a value."""
+        for index, columns in enumerate(self._columns):
+            example = self.params(self._point_in(index, {}))
+            yield example
+            for dimension in (self.dimensions[column] for column in columns):
+                if isinstance(dimension, Choice) and not isinstance(dimension.values, range):
+                    for value in dimension.values:
+                        if hasattr(value, "get_params"):
+                            yield example | {dimension.name: value}
+
+
+def _checked_branches(specification: Any) -> list[Params]:
+    branches = [specification] if isinstance(specification, Mapping) else list(specification)
+    if not branches:
+        raise ValueError("The search space is an empty list. Pass a dict, or a list of dicts.")
+    for branch in branches:
+        if not isinstance(branch, Mapping):
+            raise TypeError(
+                f"The search space holds {branch!r}. Pass a dict from parameter names to values, "
+                "or a list of such dicts."
+            )
+        if not all(isinstance(name, str) for name in branch):
+            raise TypeError(f"Parameter names must be strings, got {list(branch)!r}.")
+        # Lists get the checks and the messages that users know from GridSearchCV.
+        ParameterGrid({name: v for name, v in branch.items() if not hasattr(v, "rvs")})
+    return [dict(branch) for branch in branches]
