@@ -17,7 +17,7 @@ from sklearn.utils.validation import _num_samples as num_samples
 try:
     import cloudpickle
 except ImportError:  # joblib before 1.6 carries its own copy instead of depending on it
-    from joblib.externals import cloudpickle  # type: ignore[no-redef]
+    from joblib.externals import cloudpickle
 
 __all__ = [
     "BaseSearchCV",

@@ -5,6 +5,7 @@ import random
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ def resolve_seed(random_state: Any) -> int:
     return int(random_state)
 
 
+@lru_cache(maxsize=1024)
 def derive_seed(seed: int, purpose: str, index: int = 0) -> int:
     """An independent seed. Checkpoints hold scores made with these, so they must never change."""
     return int(np.random.SeedSequence([seed, index, *purpose.encode()]).generate_state(1)[0])
@@ -48,11 +50,17 @@ def seed_globals(seed: int) -> None:
 
 
 @contextmanager
-def seeded_globals(seed: int) -> Iterator[None]:
-    """Seed the generators of Python, NumPy and PyTorch's CPU, and put them back afterwards."""
+def preserved_globals() -> Iterator[None]:
+    """Put the generators of Python, NumPy and PyTorch's CPU back as they were."""
     states = global_states()
     try:
-        seed_globals(seed)
         yield
     finally:
         set_global_states(states)
+
+
+@contextmanager
+def seeded_globals(seed: int) -> Iterator[None]:
+    with preserved_globals():
+        seed_globals(seed)
+        yield

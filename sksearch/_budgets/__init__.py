@@ -1,0 +1,1 @@
+"""How one model is trained to a budget, paused and continued."""

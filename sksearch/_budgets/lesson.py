@@ -1,0 +1,22 @@
+"""One stretch of training, as the code for each kind of model sees it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Lesson:
+    X: Any
+    y: Any
+    fit_params: dict[str, Any]
+    seed: int
+    parameter: str | None = None  # the model's own name for the resource, if it has one
+    target: int = 0  # the value of that parameter to reach
+    full: int | None = None
+    will_pause: bool = False
+    in_callers_process: bool = True
+
+    def fit(self, model: Any, **extra: Any) -> Any:
+        data = (self.X,) if self.y is None else (self.X, self.y)
+        model.fit(*data, **self.fit_params, **extra)
+        return model

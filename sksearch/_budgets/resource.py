@@ -1,0 +1,146 @@
+"""Resolving `resource`, `min_resources` and `max_resources` for an estimator and its data."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from sksearch._budgets import kinds
+from sksearch._budgets.rows import informative_rows
+
+ROWS = "n_samples"
+_LARGEST_RATIO = 27
+_FEWEST_TREES = 8
+_XGBOOST_DEFAULT_TREES = 100
+
+
+@dataclass(frozen=True)
+class Resource:
+    name: str
+    minimum: int
+    maximum: int | None  # None for the infinite horizon
+    is_own_setting: bool = True  # whether the full budget is what the estimator does anyway
+
+    @property
+    def is_rows(self) -> bool:
+        return self.name == ROWS
+
+
+@dataclass(frozen=True)
+class ResourceRequest:
+    """The user's arguments, and what they apply to."""
+
+    name: str
+    minimum: int | str
+    maximum: int | str | None
+    factor: float
+    variants: list[Any]  # the estimator, once for each way in which the space restructures it
+    searched: list[str]
+    n_samples: int
+    n_train: int
+    classes: np.ndarray | None
+
+    def resolve(self) -> Resource:
+        name = self._automatic_name() if self.name == "auto" else self.name
+        resource = self._rows() if name == ROWS else self._parameter(name)
+        if resource.maximum is not None and resource.minimum > resource.maximum:
+            raise ValueError(
+                f"min_resources={resource.minimum} is greater than max_resources="
+                f"{resource.maximum}, in units of resource={name!r}. Lower min_resources, raise "
+                "max_resources, or name the resource that you meant."
+            )
+        return resource
+
+    def _automatic_name(self) -> str:
+        names = {_step_parameter(variant) for variant in self.variants}
+        name = names.pop()
+        if names or name is None or name in self.searched:
+            return ROWS
+        if kinds.is_net(kinds.final_model(self.variants[0])[1]) or self.maximum is None:
+            return name
+        has_rungs = all((_own_value(v, name) or 0) >= 3 * _FEWEST_TREES for v in self.variants)
+        is_tiny = informative_rows(self.n_train, None, self.factor) == self.n_train
+        differs = len({_own_value(variant, name) for variant in self.variants}) > 1
+        left_to_us = self.minimum == self.maximum == "auto"
+        return ROWS if left_to_us and (is_tiny or differs or not has_rungs) else name
+
+    def _rows(self) -> Resource:
+        if self.maximum is None:
+            raise ValueError(
+                "max_resources=None needs a parameter as the resource, because rows run out. "
+                "Name one, such as resource='max_iter', or use max_resources='auto'."
+            )
+        maximum = self.n_train if isinstance(self.maximum, str) else self.maximum
+        if maximum > self.n_samples >= self.n_train:
+            raise ValueError(
+                f"max_resources={maximum} is more than the {self.n_train} rows of a training "
+                "fold. Lower it, or use max_resources='auto'."
+            )
+        maximum = min(maximum, self.n_train)
+        if isinstance(self.minimum, str):
+            return Resource(ROWS, informative_rows(maximum, self.classes, self.factor), maximum)
+        return Resource(ROWS, self.minimum, maximum)
+
+    def _parameter(self, name: str) -> Resource:
+        if name in self.searched:
+            raise ValueError(
+                f"resource={name!r} is also in the search space. Remove it from the space and "
+                f"give its largest value as max_resources, or use resource={ROWS!r}."
+            )
+        own_values = {_checked_own_value(variant, name) for variant in self.variants}
+        maximum = self.maximum
+        if isinstance(maximum, str):
+            maximum = next(iter(own_values))
+            if maximum is None or len(own_values) > 1:
+                raise ValueError(
+                    f"max_resources='auto' takes the estimator's own value of {name!r}, which is "
+                    "not one positive integer. Pass max_resources."
+                )
+        minimum = self.minimum
+        if isinstance(minimum, str):
+            minimum = 1 if maximum is None else self._informative_steps(name, maximum)
+        return Resource(name, minimum, maximum, maximum is not None and own_values == {maximum})
+
+    def _informative_steps(self, name: str, maximum: int) -> int:
+        _, model = kinds.final_model(self.variants[0])
+        counts_trees = name.endswith("n_estimators") or isinstance(model, kinds.HISTOGRAM_BOOSTING)
+        fewest = min(_FEWEST_TREES, maximum // 9) if counts_trees else 1
+        return max(1, fewest, maximum // _LARGEST_RATIO)
+
+
+def _step_parameter(estimator: Any) -> str | None:
+    """The parameter that counts training steps, for the models where it beats rows."""
+    prefix, model = kinds.final_model(estimator)
+    if kinds.is_net(model):
+        return f"{prefix}max_epochs"
+    if isinstance(model, kinds.HISTOGRAM_BOOSTING):
+        return f"{prefix}max_iter"
+    is_booster = kinds.is_xgboost(model) or kinds.is_lightgbm(model)
+    if is_booster or isinstance(model, kinds.FORESTS + kinds.GRADIENT_BOOSTING):
+        return f"{prefix}n_estimators"
+    return None
+
+
+def _own_value(estimator: Any, name: str) -> int | None:
+    value = estimator.get_params().get(name)
+    prefix, model = kinds.final_model(estimator)
+    if value is None and kinds.is_xgboost(model) and name == f"{prefix}n_estimators":
+        return _XGBOOST_DEFAULT_TREES
+    is_count = isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
+    return int(value) if is_count else None
+
+
+def _checked_own_value(estimator: Any, name: str) -> int | None:
+    params = estimator.get_params()
+    try:
+        # Some estimators, such as CatBoost's, accept parameters that get_params does not list.
+        clone(estimator).set_params(**{name: _own_value(estimator, name) or 1})
+    except (ValueError, TypeError, AttributeError) as error:
+        counts = [key for key, value in params.items() if type(value) is int]
+        raise ValueError(
+            f"resource={name!r} is not a parameter of {type(estimator).__name__}. "
+            f"Use {ROWS!r} or one of its integer parameters: {counts}."
+        ) from error
+    return _own_value(estimator, name)

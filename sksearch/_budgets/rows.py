@@ -1,0 +1,78 @@
+"""Training rows as the budget: nested, stratified subsets of a training fold."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sksearch._randomness import derive_seed
+
+_FEWEST_ROWS = 60
+_ROWS_PER_CLASS = 5
+_SMALLEST_FOLD_WORTH_CUTTING = 500
+_LARGEST_RATIO = 81
+
+
+def class_codes(y: Any) -> np.ndarray | None:
+    """Labels as integers, one column per output; None where y holds no labels to go by."""
+    labels = np.asarray(y.toarray() if hasattr(y, "toarray") else y)
+    if labels.ndim not in (1, 2) or not labels.size:
+        return None
+    if labels.dtype == object:
+        labels = labels.astype(str)  # None and mixed types cannot be sorted
+    columns = labels.reshape(len(labels), -1).T
+    return np.column_stack([np.unique(column, return_inverse=True)[1] for column in columns])
+
+
+def informative_rows(n_rows: int, classes: np.ndarray | None, factor: float) -> int:
+    """The fewest rows on which scores mean something; `n_rows` if cutting would not pay."""
+    if n_rows < _SMALLEST_FOLD_WORTH_CUTTING:
+        return n_rows
+    fewest = max(_FEWEST_ROWS, n_rows // _LARGEST_RATIO)
+    if classes is not None:
+        counts = [np.bincount(column) for column in classes.T]
+        rarest_share = min(count.min() for count in counts) / len(classes)
+        # One very rare class must not take away every rung.
+        for_rarest = min(_ROWS_PER_CLASS / rarest_share, n_rows // factor**2)
+        fewest = max(fewest, int(for_rarest), _ROWS_PER_CLASS * max(map(len, counts)))
+    return min(fewest, n_rows)
+
+
+class RowSubsets:
+    """A budget of n is n rows of the longest fold, and the same share of shorter ones."""
+
+    def __init__(self, folds: list[np.ndarray], classes: np.ndarray | None, seed: int) -> None:
+        self._folds, self._classes, self._seed = folds, classes, seed
+        self._longest = max(map(len, folds))
+        self._subsets: dict[tuple[int, int], np.ndarray] = {}
+
+    def rows(self, fold: int, budget: int) -> np.ndarray:
+        train = self._folds[fold]
+        if budget >= self._longest:
+            return train
+        if (fold, budget) not in self._subsets:
+            rng = np.random.RandomState(derive_seed(self._seed, "rows", fold))
+            classes = None if self._classes is None else self._classes[train]
+            order, n_needed = _order_of_entry(len(train), classes, rng)
+            n = max(math.ceil(budget * len(train) / self._longest), n_needed)
+            self._subsets[fold, budget] = train[np.sort(order[:n])]
+        return self._subsets[fold, budget]
+
+
+def _order_of_entry(
+    n_rows: int, classes: np.ndarray | None, rng: np.random.RandomState
+) -> tuple[np.ndarray, int]:
+    """An order whose every prefix is stratified, and the length that holds every class."""
+    shuffled = rng.permutation(n_rows)
+    if classes is None:
+        return shuffled, 1
+    classes = classes[shuffled]
+    _, strata, counts = np.unique(classes, axis=0, return_inverse=True, return_counts=True)
+    strata = strata.ravel()
+    by_stratum = np.argsort(strata, kind="stable")
+    place = np.empty(n_rows)
+    place[by_stratum] = np.arange(n_rows) - np.repeat(np.cumsum(counts) - counts, counts)
+    priority = (place + rng.uniform(size=len(counts))[strata]) / counts[strata]
+    for column in classes.T:
+        priority[np.unique(column, return_index=True)[1]] = -1
+    return shuffled[np.argsort(priority, kind="stable")], int((priority < 0).sum())

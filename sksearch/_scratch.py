@@ -1,0 +1,19 @@
+"""A temporary folder that is made only if it is used."""
+
+import tempfile
+from pathlib import Path
+
+
+class Scratch:
+    _folder: tempfile.TemporaryDirectory[str] | None = None
+
+    def path(self) -> Path:
+        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="sksearch-")
+        return Path(self._folder.name)
+
+    def files(self) -> list[Path]:
+        return list(self.path().iterdir()) if self._folder else []
+
+    def close(self) -> None:
+        if self._folder:
+            self._folder.cleanup()
