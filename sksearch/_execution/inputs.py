@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 from sklearn.model_selection import check_cv
+from sklearn.utils import get_tags
 
-from sksearch._compat import cut_params
+from sksearch._compat import cut_params, safe_split
 from sksearch._randomness import derive_seed, seeded_globals
 
 Fold = tuple[np.ndarray, np.ndarray]
@@ -23,8 +24,17 @@ class Inputs:
     score_params: dict[str, Any]
     split_params: dict[str, Any]
 
+    def take(self, estimator: Any, rows: np.ndarray, train: np.ndarray) -> tuple[Any, Any]:
+        """Rows of X and y. Of a precomputed kernel, only the columns of `train`."""
+        is_plain = type(self.X) is np.ndarray and type(self.y) is np.ndarray
+        if is_plain and not get_tags(estimator).input_tags.pairwise:
+            return self.X[rows], self.y[rows]  # scikit-learn's checks cost more than a small fit
+        return safe_split(estimator, self.X, self.y, rows, train)
+
     def cut(self, params: dict[str, Any], rows: np.ndarray) -> dict[str, Any]:
         """Take `rows` from every parameter that has one entry per sample."""
+        if not params:
+            return {}
         whole = {name: value for name, value in params.items() if name.split("__")[-1] == "classes"}
         return cut_params(self.X, params, rows) | whole
 

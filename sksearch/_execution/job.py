@@ -1,0 +1,199 @@
+"""What a worker does: fit one candidate on one fold, and score it."""
+
+import copy
+import time
+import traceback
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+from sklearn.base import clone
+
+from sksearch._budgets import kinds
+from sksearch._budgets.freezing import Frozen
+from sksearch._budgets.lesson import Lesson
+from sksearch._budgets.preprocessing import Preprocessed, StepCache, can_share_steps, with_model
+from sksearch._budgets.resource import Resource
+from sksearch._budgets.training import seeded_fit, train
+from sksearch._compat import named_scorers, only_reads_predictions
+from sksearch._execution.devices import Devices
+from sksearch._execution.fingerprint import fingerprint
+from sksearch._execution.inputs import Inputs
+from sksearch._execution.interrupts import interrupts_resurface
+from sksearch._execution.messages import SINGLE_METRIC, Outcome, Reply, Scores, Task
+from sksearch._randomness import derive_seed, preserved_globals
+
+
+def configured(estimator: Any, params: dict[str, Any]) -> Any:
+    """A copy of the estimator with copies of the values, so that neither is ever changed."""
+    estimator = clone(estimator)
+    return estimator.set_params(**clone(params, safe=False)) if params else estimator
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all fits of a search have in common."""
+
+    estimator: Any
+    inputs: Inputs
+    resource: Resource
+    seed: int
+    raise_errors: bool
+    return_train_score: bool
+    cache: StepCache
+    devices: Devices | None = None
+    in_callers_process: bool = True
+    threads_per_fit: int | None = None
+
+    def run(self, tasks: list[Task]) -> list[Reply]:
+        """A task whose time has passed gets no reply."""
+        # The search itself preserves the generators of the caller's process, once for all fits.
+        with nullcontext() if self.in_callers_process else preserved_globals():
+            return [_Fit(self, task).run() for task in tasks if time.time() < task.not_after]
+
+
+@dataclass
+class _Trained:
+    """A fitted estimator, and a shortcut past its preprocessing if the scorer allows one."""
+
+    estimator: Any
+    frozen: Frozen | None
+    model: Any = None
+    validation_features: Any = None
+
+
+class _Fit:
+    def __init__(self, job: Job, task: Task) -> None:
+        self._job, self._task, self._inputs = job, task, job.inputs
+        self._seed = derive_seed(job.seed, "fit", task.fold)
+        self._is_full = task.resources == job.resource.maximum
+        self._must_raise = job.raise_errors and self._is_full
+        self._params = dict(task.params)
+        if not job.resource.is_rows and not (self._is_full and job.resource.is_own_setting):
+            self._params[job.resource.name] = task.resources
+        self._estimator = configured(job.estimator, self._params)
+        self._prefix, self._model = kinds.final_model(self._estimator)
+        self._outcome = Outcome()
+
+    def run(self) -> Reply:
+        outcome = self._outcome
+        with self._isolation():
+            start = time.perf_counter()
+            try:
+                with interrupts_resurface():
+                    trained = self._train()
+            except Exception as error:
+                if self._must_raise:
+                    raise
+                outcome.fit_time = time.perf_counter() - start
+                outcome.fit_error = traceback.format_exc()
+                return Reply(self._task.key, outcome, None, not isinstance(error, MemoryError))
+            outcome.fit_time = time.perf_counter() - start
+            outcome.continuable = trained.frozen is not None
+            outcome.test = self._score_validation(trained)
+            outcome.score_time = time.perf_counter() - start - outcome.fit_time
+            if self._job.return_train_score:
+                outcome.train = self._score(trained.estimator, *self._rows(), self._task.train)
+        return Reply(self._task.key, outcome, trained.frozen)
+
+    @contextmanager
+    def _isolation(self) -> Iterator[None]:
+        job, model = self._job, self._model
+        with ExitStack() as stack:
+            if job.devices:
+                model.set_params(device=stack.enter_context(job.devices.claim()))
+            stack.enter_context(seeded_fit(model, self._seed ^ 1))  # not the model's own stream
+            if job.threads_per_fit and kinds.is_lightgbm(model) and model.n_jobs is None:
+                model.set_params(n_jobs=job.threads_per_fit)  # it ignores OpenMP's limit
+            if job.resource.maximum is not None and not self._is_full:
+                # What a small budget causes is noise; anything real recurs at the full one.
+                stack.enter_context(warnings.catch_warnings(action="ignore"))
+            yield
+
+    def _rows(self, validation: bool = False) -> tuple[Any, Any]:
+        train, test = self._task.train, self._task.test
+        return self._inputs.take(self._estimator, test if validation else train, train)
+
+    def _training_data(self) -> tuple[Any, Any, dict[str, Any]]:
+        return *self._rows(), self._inputs.cut(self._inputs.fit_params, self._task.train)
+
+    def _lesson(self, data: tuple[Any, Any, dict[str, Any]], prefix: str) -> Lesson:
+        resource = self._job.resource
+        return Lesson(
+            *data,
+            seed=self._seed,
+            parameter=resource.name[len(prefix) :] if self._is_model_budget(prefix) else None,
+            target=self._task.resources,
+            full=resource.maximum,
+            will_pause=not self._is_full,
+            in_callers_process=self._job.in_callers_process,
+        )
+
+    def _is_model_budget(self, prefix: str) -> bool:
+        return not self._job.resource.is_rows and self._job.resource.name.startswith(prefix)
+
+    def _train(self) -> _Trained:
+        paused = self._task.paused
+        if not can_share_steps(self._estimator):
+            lesson = self._lesson(self._training_data(), prefix="")
+            return _Trained(*train(self._estimator, lesson, paused))
+        shared = self._job.cache.get(self._preprocessing_key(), self._preprocess)
+        if paused and paused.features_digest != shared.digest:
+            paused = None  # another worker's steps drew other random numbers
+        # Copies, because a model may overwrite its input.
+        X, y, fit_params = shared.training
+        lesson = self._lesson((copy.deepcopy(X), copy.deepcopy(y), fit_params), self._prefix)
+        model, frozen = train(self._model, lesson, paused)
+        frozen = frozen and replace(frozen, features_digest=shared.digest)
+        return _Trained(with_model(shared.steps, model), frozen, model, shared.validation)
+
+    def _preprocessing_key(self) -> tuple[int, int, str]:
+        earlier = {k: v for k, v in self._params.items() if not k.startswith(self._prefix)}
+        if self._prefix.removesuffix("__") in earlier and not self._inputs.fit_params:
+            del earlier[self._prefix.removesuffix("__")]  # the model matters only for routing
+        return self._task.fold, len(self._task.train), fingerprint(earlier) if earlier else ""
+
+    def _preprocess(self) -> Preprocessed:
+        shared = Preprocessed(self._estimator, *self._training_data())
+        if self._is_model_budget(self._prefix):
+            shared.digest = fingerprint(shared.training[:2])
+        if only_reads_predictions(self._inputs.scorer) and not self._inputs.score_params:
+            # A failure here recurs, and is reported, when the whole pipeline is scored.
+            with suppress(Exception):
+                shared.transform_validation(self._rows(validation=True)[0])
+        return shared
+
+    def _score_validation(self, trained: _Trained) -> Scores:
+        test = self._task.test
+        if trained.validation_features is None:
+            return self._score(trained.estimator, *self._rows(validation=True), test)
+        y_test = self._inputs.cut({"y": self._inputs.y}, test)["y"]
+        return self._score(trained.model, copy.deepcopy(trained.validation_features), y_test, test)
+
+    def _score(self, estimator: Any, X: Any, y: Any, rows: Any) -> Scores:
+        params = self._inputs.cut(self._inputs.score_params, rows)
+        try:
+            scores = self._inputs.scorer(estimator, *((X,) if y is None else (X, y)), **params)
+        except Exception:
+            if self._must_raise:
+                raise
+            self._outcome.score_error = traceback.format_exc()
+            return {}
+        named = scores if isinstance(scores, dict) else {SINGLE_METRIC: scores}
+        return {name: self._as_number(score) for name, score in named.items()}
+
+    def _as_number(self, score: Any) -> float | None:
+        if isinstance(score, str) and named_scorers(self._inputs.scorer):
+            self._outcome.score_error = score  # how one of several scorers reports its failure
+            return None
+        with suppress(AttributeError, ValueError):
+            score = score.item()
+        if not isinstance(score, Real):
+            raise ValueError(
+                f"scoring must return a number, got {score!r} ({type(score)}) instead. "
+                f"(scorer={self._inputs.scorer})"
+            )
+        return float(score)

@@ -1,0 +1,93 @@
+"""Holding paused models between rungs, within a limit on memory."""
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sksearch._budgets.freezing import Frozen
+from sksearch._scratch import Scratch
+
+_MEMORY_VARIABLE = "SKSEARCH_MEMORY_MB"
+_DEFAULT_MEGABYTES = 512
+_DISK_FOR_DROPPED_MODELS = 4 * 2**30
+
+
+def memory_limit() -> int:
+    """The bytes for paused models, and again for each process's fitted preprocessing."""
+    text = os.environ.get(_MEMORY_VARIABLE, str(_DEFAULT_MEGABYTES))
+    if not text.isdecimal():
+        raise ValueError(f"{_MEMORY_VARIABLE} must be a whole number of megabytes, got {text!r}.")
+    return int(text) * 2**20
+
+
+@dataclass(frozen=True)
+class _Entry:
+    frozen: Frozen  # without its data, if there is a file
+    size: int
+    file: Path | None = None
+
+
+class PausedModels:
+    """A model that can be kept neither in memory nor on disk is simply trained again."""
+
+    def __init__(self, scratch: Scratch, limit: int) -> None:
+        self._scratch, self._limit = scratch, limit
+        self._entries: dict[int, dict[int, _Entry]] = defaultdict(dict)
+        self._active: set[int] = set()
+        self._in_memory = self._on_disk = 0
+
+    def get(self, candidate: int, fold: int, below: int) -> Frozen | None:
+        entry = self._entries.get(candidate, {}).get(fold)
+        if entry is None or entry.frozen.reached >= below:
+            return None
+        try:
+            return (
+                replace(entry.frozen, data=entry.file.read_bytes()) if entry.file else entry.frozen
+            )
+        except OSError:
+            return None
+
+    def put(self, candidate: int, fold: int, frozen: Frozen | None) -> None:
+        """Replace what is held for this fold."""
+        self._take(candidate, fold)
+        if frozen is None:
+            return
+        self._active.add(candidate)
+        if self._in_memory + len(frozen.data) <= self._limit:
+            self._entries[candidate][fold] = _Entry(frozen, len(frozen.data))
+            self._in_memory += len(frozen.data)
+        else:
+            self._spill(candidate, fold, frozen)
+
+    def keep_only(self, contenders: set[int], may_return: bool) -> None:
+        """Free the memory of all others. If they may return, they wait on disk."""
+        for candidate in self._active - contenders:
+            for fold, entry in list(self._entries[candidate].items()):
+                is_kept = may_return and self._on_disk + entry.size <= _DISK_FOR_DROPPED_MODELS
+                if is_kept and entry.file:
+                    continue
+                self._take(candidate, fold)
+                if is_kept:
+                    self._spill(candidate, fold, entry.frozen)
+        self._active &= contenders
+
+    def _take(self, candidate: int, fold: int) -> None:
+        entry = self._entries.get(candidate, {}).pop(fold, None)
+        if entry and entry.file:
+            entry.file.unlink(missing_ok=True)
+            self._on_disk -= entry.size
+        elif entry:
+            self._in_memory -= entry.size
+
+    def _spill(self, candidate: int, fold: int, frozen: Frozen) -> None:
+        file = None
+        try:
+            file = self._scratch.path() / f"{candidate}-{fold}"
+            file.write_bytes(frozen.data)
+        except OSError:
+            if file:
+                file.unlink(missing_ok=True)
+            return
+        self._entries[candidate][fold] = _Entry(replace(frozen, data=b""), len(frozen.data), file)
+        self._on_disk += len(frozen.data)

@@ -1,0 +1,56 @@
+"""How much of `max_time` to hold back, so that the leader reaches the full budget in time."""
+
+import math
+from dataclasses import dataclass
+
+from sksearch._execution.clock import Deadline
+from sksearch._execution.record import Row
+
+_SAFETY_MARGIN = 1.5
+_LARGEST_RESERVE = 0.6  # of max_time: estimates from a small budget can be far too high
+_STEEPEST_GROWTH = 2.5
+
+
+@dataclass
+class _Timing:
+    total: float = 0.0
+    count: int = 0
+    best_score: float = -math.inf
+    best_seconds: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        """Per fit, for a candidate that is good at this budget."""
+        return max(self.total / self.count, self.best_seconds, 1e-6)
+
+
+class TimeLimit:
+    def __init__(self, deadline: Deadline, full: int | None, n_waves: int) -> None:
+        self.deadline = deadline
+        self._full, self._n_waves = full, n_waves
+        self._timings: dict[int, _Timing] = {}
+        self.cutoff = deadline.end  # when the schedule must make way for the leaders
+
+    def observe(self, row: Row) -> None:
+        if row.failed or math.isinf(self.deadline.seconds):
+            return
+        seconds = sum(outcome.seconds for outcome in row.outcomes) / len(row.outcomes)
+        timing = self._timings.setdefault(row.trial.resources, _Timing())
+        timing.total, timing.count = timing.total + seconds, timing.count + 1
+        if row.score > timing.best_score:
+            timing.best_score, timing.best_seconds = row.score, seconds
+        if self._full is not None and min(self._timings) < self._full:
+            running = self._timings[max(self._timings)].seconds
+            reserve = _SAFETY_MARGIN * self.full_evaluation_seconds() + running
+            self.cutoff = self.deadline.end - min(reserve, _LARGEST_RESERVE * self.deadline.seconds)
+
+    def full_evaluation_seconds(self) -> float:
+        """Extrapolated from the two largest budgets so far, and at least linearly."""
+        if not self._timings:
+            return 0.0
+        *lower, top = sorted(self._timings)
+        seconds, growth = self._timings[top].seconds, 1.0
+        if lower:
+            measured = math.log(seconds / self._timings[lower[-1]].seconds, top / lower[-1])
+            growth = min(max(measured, 1.0), _STEEPEST_GROWTH)
+        return seconds * ((self._full or top) / top) ** growth * self._n_waves
