@@ -1,0 +1,62 @@
+"""Choosing the schedule object for a set of arguments."""
+
+import math
+from dataclasses import fields
+from itertools import count
+from typing import Any
+
+from sksearch._estimators.scores import best_possible_score
+from sksearch._estimators.setup import Setup
+from sksearch._schedules.halving import SideBySide, Tactics
+from sksearch._schedules.hyperband import Hyperband
+from sksearch._schedules.hyperjump import AdaptiveBrackets
+from sksearch._schedules.infinite_horizon import InfiniteHorizon
+from sksearch._schedules.jumping import Jumping, JumpSettings
+from sksearch._schedules.layout import Settings
+from sksearch._schedules.schedule import Algorithm
+from sksearch._space.candidates import Sampler
+
+_BUSY_ENOUGH = 0.75
+
+
+def hyperband(
+    setup: Setup, sampler: Sampler, settings: Settings, tactics: Tactics | None = None
+) -> Algorithm:
+    tactics = tactics or SideBySide(setup.ledger)
+    if setup.ladder is None:
+        return InfiniteHorizon(sampler, setup.ledger, setup.resource.minimum, settings, tactics)
+    return Hyperband(sampler, setup.ledger, setup.ladder, settings, tactics)
+
+
+def hyperjump(setup: Setup, sampler: Sampler, settings: Settings, jump: JumpSettings) -> Algorithm:
+    if not jump.jumps and jump.random_fraction == 1:
+        return hyperband(setup, sampler, settings)
+    lowest = setup.ladder.levels[0] if setup.ladder else setup.resource.minimum
+    tactics = Jumping(sampler, setup.ledger, lowest, setup.factor, jump, setup.schedule_seed)
+    fixed = hyperband(setup, sampler, settings, tactics)
+    is_left_to_us = settings.n_brackets == "auto" and jump.jumps and jump.random_fraction < 1
+    if is_left_to_us and isinstance(fixed, Hyperband) and not fixed.layout.is_exhaustive:
+        return AdaptiveBrackets(fixed, tactics)
+    return fixed
+
+
+def jump_settings(search: Any, setup: Setup) -> JumpSettings:
+    """The search's own arguments where it has them, with "auto" resolved."""
+    automatic: dict[str, Any] = {
+        "best_possible_score": best_possible_score(
+            setup.inputs.scorer, search.refit, search.estimator
+        ),
+        "batch_size": _smallest_busy_batch(len(setup.folds), setup.n_workers),
+    }
+    given: dict[str, Any] = {
+        field.name: getattr(search, field.name, "auto") for field in fields(JumpSettings)
+    }
+    return JumpSettings(**automatic | {name: v for name, v in given.items() if v != "auto"})
+
+
+def _smallest_busy_batch(n_folds: int, n_workers: int) -> int:
+    for size in count(1):
+        n_fits = size * n_folds
+        if n_fits >= _BUSY_ENOUGH * n_workers * math.ceil(n_fits / n_workers):
+            break
+    return size

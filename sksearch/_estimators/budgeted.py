@@ -1,0 +1,240 @@
+"""The shared `fit` of the searches that give candidates growing budgets."""
+
+import math
+import os
+import time
+from contextlib import ExitStack, closing
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from sksearch._budgets.preprocessing import StepCache
+from sksearch._budgets.training import seeded_fit
+from sksearch._compat import Interval, StrOptions, fit_context, named_scorers
+from sksearch._estimators.base import SearchBase
+from sksearch._estimators.setup import Setup
+from sksearch._execution.checkpoint import CheckpointFile, FitStore
+from sksearch._execution.clock import Deadline
+from sksearch._execution.devices import Devices
+from sksearch._execution.failures import report_failures
+from sksearch._execution.fingerprint import fingerprint
+from sksearch._execution.inputs import Inputs
+from sksearch._execution.interrupts import interrupts_resurface
+from sksearch._execution.job import Job, configured
+from sksearch._execution.messages import SINGLE_METRIC
+from sksearch._execution.narration import Narrator
+from sksearch._execution.paused import PausedModels, memory_limit
+from sksearch._execution.pools import open_pool
+from sksearch._execution.progress import Progress
+from sksearch._execution.record import Record
+from sksearch._execution.results import build_results, column_label, select_rows
+from sksearch._execution.runner import Runner
+from sksearch._execution.time_limit import TimeLimit
+from sksearch._randomness import derive_seed, preserved_globals, resolve_seed
+from sksearch._schedules.schedule import Algorithm, Schedule
+from sksearch._scratch import Scratch
+
+COUNT = Interval(Integral, 1, None, closed="left")
+AUTO = StrOptions({"auto"})
+
+
+class BudgetedSearch(SearchBase):
+    """A subclass supplies the algorithm, and stores whatever that has to say."""
+
+    _parameter_constraints: dict[str, Any] = {
+        **SearchBase._parameter_constraints,
+        "param_distributions": [dict, list, None],
+        "param_grid": [dict, list, None],
+        "n_iter": [COUNT, AUTO, None],
+        "initial_params": [list, tuple, None],
+        "resource": [str],
+        "min_resources": [COUNT, AUTO],
+        "max_resources": [COUNT, AUTO, None],
+        "factor": [Interval(Real, 1, None, closed="neither")],
+        "n_brackets": [COUNT, StrOptions({"auto", "all"})],
+        "checkpoint": [str, os.PathLike, None],
+        "devices": [list, tuple, None],
+    }
+
+    def _store_arguments(self, arguments: dict[str, Any]) -> None:
+        """Keep a constructor's `locals()` unchanged, as scikit-learn requires."""
+        for name, value in arguments.items():
+            if name not in ("self", "__class__"):
+                setattr(self, name, value)
+
+    def _make_algorithm(self, setup: Setup) -> Algorithm:
+        raise NotImplementedError
+
+    def _store_findings(self, setup: Setup, algorithm: Any, record: Record) -> None:
+        """Set the fitted attributes that only this search has."""
+
+    def plan(self, X: Any, y: Any = None, **params: Any) -> Bunch:
+        """Say what `fit` would evaluate, without training anything.
+
+        Parameters
+        ----------
+        X, y, **params
+            As for `fit`.
+
+        Returns
+        -------
+        plan : Bunch
+            `brackets` lists each bracket's `n_candidates` and `n_resources` by rung. `n_fits`
+            counts fits over all folds, without the refit. `cost` is their sum in fits at the
+            full budget, as if none were continued. Both are infinite for a search that only
+            `max_time` ends. Where the schedule adapts to scores they are upper bounds; only
+            candidates that tie or fail at a small budget can add to them.
+        """
+        self._validate_params()
+        inputs = self._read_inputs(X, y, params)
+        setup = self._set_up(inputs, resolve_seed(self.random_state))
+        return setup.describe(self._make_algorithm(setup).outline())
+
+    @fit_context(prefer_skip_nested_validation=False)
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Run the search, and refit the winner on all the data.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or (n_samples, n_samples)
+            Training data, in any form that the estimator takes.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs), default=None
+            Targets; None for an unsupervised estimator.
+        **params : dict
+            Passed to the estimator, the scorer and the splitter as `GridSearchCV` passes them.
+
+        Returns
+        -------
+        self : object
+        """
+        deadline = Deadline(self.max_time)
+        inputs = self._read_inputs(X, y, params)
+        with ExitStack() as stack:
+            setup, store = self._set_up_with_checkpoint(inputs, stack)
+            algorithm = self._make_algorithm(setup)
+            schedule = Schedule(algorithm, setup.ledger, setup.resource.maximum)
+            record = Record(self.refit, self._check_refit_for_multimetric)
+            runner = self._make_runner(setup, schedule, record, store, deadline, stack)
+            self._forget_previous_fit()
+            try:
+                runner.run(schedule)
+            finally:  # so that Ctrl-C and errors leave the finished evaluations behind
+                self._store_results(setup, record)
+                self._store_findings(setup, algorithm, record)
+        self._choose_winner(record, schedule.outline.is_exhaustive)
+        if self.refit:
+            self._refit(inputs, setup.seed)
+        self._store_scorer(inputs)
+        return self
+
+    def _set_up(self, inputs: Inputs, seed: int) -> Setup:
+        return Setup(self, inputs, self._split(inputs, seed), seed)
+
+    def _set_up_with_checkpoint(
+        self, inputs: Inputs, stack: ExitStack
+    ) -> tuple[Setup, FitStore | None]:
+        seed = resolve_seed(self.random_state)
+        if self.checkpoint is None:
+            return self._set_up(inputs, seed), None
+        file = stack.enter_context(closing(CheckpointFile(self.checkpoint)))
+        data = inputs.X, inputs.y, inputs.fit_params, inputs.score_params
+        problem = fingerprint([configured(self.estimator, {}), self.scoring, *data])
+        if self.random_state is None:
+            seed = file.shared_seed(problem, seed)
+        setup = self._set_up(inputs, seed)
+        budget = setup.resource.name, setup.resource.maximum
+        context = [problem, seed, setup.folds, *budget, bool(self.return_train_score)]
+        return setup, FitStore(file, fingerprint(context))
+
+    def _make_runner(
+        self,
+        setup: Setup,
+        schedule: Schedule,
+        record: Record,
+        store: FitStore | None,
+        deadline: Deadline,
+        stack: ExitStack,
+    ) -> Runner:
+        scratch = stack.enter_context(closing(Scratch()))
+        resource, n_folds = setup.resource, len(setup.folds)
+        job = Job(
+            configured(self.estimator, {}),
+            setup.inputs,
+            resource,
+            setup.seed,
+            raise_errors=self.error_score == "raise",
+            return_train_score=self.return_train_score,
+            cache=StepCache(memory_limit()),
+            devices=Devices(self.devices, str(scratch.path())) if self.devices else None,
+        )
+        stack.enter_context(preserved_globals())
+        one_by_one = store is not None or math.isfinite(deadline.seconds)
+        pool = stack.enter_context(open_pool(job, setup.n_workers, self.pre_dispatch, one_by_one))
+        total = setup.total_resources(schedule.outline)
+        progress = stack.enter_context(Progress(self.verbose, total, type(self).__name__))
+        return Runner(
+            pool,
+            setup.candidates,
+            resource,
+            n_folds,
+            setup.rows_of,
+            record,
+            PausedModels(scratch, memory_limit()),
+            TimeLimit(deadline, resource.maximum, math.ceil(n_folds / setup.n_workers)),
+            Narrator(progress, resource.name, n_folds),
+            store,
+            job.raise_errors,
+        )
+
+    def _store_results(self, setup: Setup, record: Record) -> None:
+        rows, resource = record.rows(), setup.resource
+        if not rows:
+            return
+        params = [dict(setup.candidates.params[row.trial.candidate]) for row in rows]
+        if not resource.is_own_setting:  # else best_params_ would not reproduce the winner
+            for setting, row in zip(params, rows, strict=True):
+                setting[resource.name] = row.trial.resources
+        metrics = record.metrics or list(named_scorers(setup.inputs.scorer) or [SINGLE_METRIC])
+        self.cv_results_ = build_results(
+            rows,
+            params,
+            metrics,
+            error_score=math.nan if self.error_score == "raise" else self.error_score,
+            with_train=self.return_train_score,
+        )
+        self.multimetric_ = metrics != [SINGLE_METRIC]
+        self.n_splits_ = len(setup.folds)
+        self.resource_ = resource.name
+        self.min_resources_ = int(self.cv_results_["n_resources"].min())
+        self.max_resources_ = resource.maximum or int(self.cv_results_["n_resources"].max())
+
+    def _choose_winner(self, record: Record, is_exhaustive: bool) -> None:
+        results = self.cv_results_
+        is_full = results["n_resources"] == self.max_resources_
+        finalists = np.flatnonzero(is_full & [not row.failed for row in record.rows()])
+        if not len(finalists) and is_exhaustive:
+            # GridSearchCV goes on without any finite score, as long as something was fitted.
+            fitted = [not all(fit.fit_error for fit in row.outcomes) for row in record.rows()]
+            finalists = np.flatnonzero(fitted)
+        report_failures(record, self.error_score, has_winner=len(finalists) > 0)
+        if self.multimetric_ and not self.refit:
+            return
+        label = column_label(record.driving_metric)
+        if self.multimetric_ and isinstance(self.refit, str):
+            label = self.refit
+        chosen = self._select_best_index(self.refit, label, select_rows(results, finalists))
+        self.best_index_ = int(finalists[chosen])
+        self.best_params_ = results["params"][self.best_index_]
+        if not callable(self.refit):
+            self.best_score_ = results[f"mean_test_{label}"][self.best_index_]
+
+    def _refit(self, inputs: Inputs, seed: int) -> None:
+        estimator = configured(self.estimator, self.best_params_)
+        data = (inputs.X,) if inputs.y is None else (inputs.X, inputs.y)
+        seed = derive_seed(seed, "refit")
+        start = time.perf_counter()
+        with preserved_globals(), seeded_fit(estimator, seed), interrupts_resurface():
+            estimator.fit(*data, **inputs.fit_params)
+        self._store_refitted(estimator, time.perf_counter() - start)

@@ -1,0 +1,87 @@
+"""The parts of their docstrings that the three budgeted searches have in common."""
+
+from inspect import cleandoc
+from typing import TypeVar
+
+_Class = TypeVar("_Class", bound=type)
+
+_PARAMETERS = """\
+estimator : estimator object
+    The model or pipeline to tune. It is never changed.
+param_distributions : dict or list of dicts, default=None
+    The search space: parameter names mapped to lists, arrays or objects with `rvs`. A list of
+    dicts is a conditional space.
+param_grid : dict or list of dicts, default=None
+    The same under `GridSearchCV`'s name. Pass exactly one of the two.
+n_iter : int, "auto" or None, default="auto"
+    How many candidates enter the search. "auto" suits the space, and never costs more than the
+    whole grid. None runs until `max_time`. A number beyond the size of a grid lets dropped
+    candidates enter again, until all have reached the full budget.
+initial_params : list of dicts, default=None
+    Settings to evaluate first, at the full budget. They count towards `n_iter`.
+resource : str, default="auto"
+    The budget: "n_samples", or the name of an integer parameter. "auto" takes epochs for a
+    skorch net, trees for forests and boosters, and otherwise rows.
+min_resources : int or "auto", default="auto"
+    The smallest budget. "auto" takes one that is large enough to tell candidates apart.
+max_resources : int, "auto" or None, default="auto"
+    The full budget. "auto" is the whole training fold, or the estimator's own value of the
+    parameter. None keeps doubling a parameter, and needs `max_time` or a number as `n_iter`.
+factor : float, default=3
+    Each rung multiplies the budget, and divides the candidates, by this.
+n_brackets : int, "auto" or "all", default="auto"
+    How many of Hyperband's brackets to keep, most exploratory first. "all" is the published
+    algorithm and 1 is successive halving. "auto" is the layout that measures best.
+max_time : float or timedelta, default=None
+    Seconds after which no fit starts. The refit comes on top. If no candidate has reached the
+    full budget by then, one still does.
+checkpoint : str or path, default=None
+    An SQLite file that receives every finished fit, and from which a search resumes.
+devices : list, default=None
+    Devices such as `["cuda:0", "cuda:1"]`. Each running fit gets one to itself.
+scoring : str, callable, list, tuple or dict, default=None
+    As in `GridSearchCV`. Of several metrics, the one named by `refit` drives the search, or
+    else the first.
+n_jobs : int, default=None
+    The number of fits that run at once. With `devices`, None means one per device.
+refit : bool, str or callable, default=True
+    As in `GridSearchCV`. A callable sees the successful rows at the full budget.
+cv : int, splitter or iterable, default=None
+    As in `GridSearchCV`. The data is split once.
+verbose : int, default=0
+    1 shows a progress bar, 2 adds a line per rung, and 3 a line per fit.
+pre_dispatch : int or str, default="2*n_jobs"
+    How many tasks wait ready for the workers.
+error_score : "raise" or float, default=np.nan
+    The score recorded for a failed fit, which never wins. "raise" raises the errors of fits at
+    the full budget.
+return_train_score : bool, default=False
+    Whether `cv_results_` has scores on the training rows.
+random_state : int, RandomState or None, default=None
+    Seeds the candidates, the row subsets, and any splitter, estimator or net without a seed.
+"""
+
+_ATTRIBUTES = """\
+cv_results_ : dict of arrays
+    `GridSearchCV`'s columns with one row per candidate and budget, plus `candidate`, `bracket`,
+    `iter` and `n_resources`. Ranks order by budget, then score, with failures last.
+best_estimator_, best_params_, best_score_, best_index_
+    The winner, which comes from the full budget. As in `GridSearchCV`.
+scorer_, n_splits_, refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
+    As in `GridSearchCV`.
+resource_ : str
+    The budget that was used.
+min_resources_, max_resources_ : int
+    The smallest budget that was used, and the full one.
+"""
+
+
+def with_shared_docs(cls: _Class) -> _Class:
+    """Fill in the lines {parameters} and {attributes} of a class's docstring."""
+    if cls.__doc__:
+        shared = {"parameters": _PARAMETERS.rstrip(), "attributes": _ATTRIBUTES.rstrip()}
+        text = cleandoc(cls.__doc__)
+        for name, part in shared.items():
+            text = text.replace(f"{{{name}}}", part)
+        cls.__doc__ = text
+    return cls

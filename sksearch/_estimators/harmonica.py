@@ -1,0 +1,197 @@
+"""HarmonicaSearchCV."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from functools import partial
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from sksearch._compat import Interval, StrOptions
+from sksearch._estimators import algorithms
+from sksearch._estimators.budgeted import AUTO, COUNT, BudgetedSearch
+from sksearch._estimators.docstrings import with_shared_docs
+from sksearch._estimators.setup import Setup
+from sksearch._execution.record import Record
+from sksearch._schedules.halving import SideBySide
+from sksearch._schedules.harmonica import Harmonica, StageSettings
+from sksearch._schedules.hyperband import Hyperband
+from sksearch._schedules.ladder import Ladder
+from sksearch._schedules.layout import Settings
+from sksearch._schedules.schedule import Algorithm
+from sksearch._space.candidates import Sampler
+
+
+@with_shared_docs
+class HarmonicaSearchCV(BudgetedSearch):
+    """Search dozens of parameters by first finding, at a small budget, the few that matter.
+
+    Each stage scores random settings, finds the parameters and interactions that explain the
+    scores, and keeps only their best values. A base search then tunes the rest up to the full
+    budget. A small space goes straight to the base search.
+
+    Parameters
+    ----------
+    {parameters}
+    n_stages : int or "auto", default="auto"
+        The most stages to run. They end early when one finds nothing above the noise.
+    n_stage_candidates : int or "auto", default="auto"
+        The settings scored in each stage. "auto" grows with the size of the space. Stages count
+        towards a numeric `n_iter`, but the base search always gets at least a quarter of it.
+    stage_resources : int or "auto", default="auto"
+        The budget of the stages. "auto" is two rungs below the full one.
+    degree : int, default=3
+        The most yes-or-no decisions that one term may combine.
+    n_terms : int, default=5
+        How many of its largest terms a stage keeps.
+    n_minimizers : int, default=4
+        How many of the best assignments for those terms stay in play.
+    alpha : float or "auto", default="auto"
+        The Lasso's penalty on standardised scores. "auto" derives it from their noise.
+    base_search : {"hyperband", "hyperjump", "halving", "random"}, default="hyperband"
+        The search that follows the stages. "random" evaluates at the full budget only.
+
+    Attributes
+    ----------
+    {attributes}
+    terms_ : list of dicts
+        Each kept term's `stage`, `parameters` and `weight`, in units of the score. `cv_results_`
+        has a `stage` column too, in which the base search has the highest number.
+    param_importances_ : dict
+        Each parameter's share of the variation that the stages explained, largest first. All are
+        zero if no stage ran or none found anything.
+
+    References
+    ----------
+    Hazan, Klivans and Yuan, "Hyperparameter Optimization: A Spectral Approach", ICLR 2018.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn.tree import DecisionTreeClassifier
+    >>> from sksearch import HarmonicaSearchCV
+    >>> X, y = load_digits(return_X_y=True)
+    >>> space = {
+    ...     "max_depth": [1, 2, 8, 16],
+    ...     "criterion": ["gini", "entropy"],
+    ...     "min_samples_split": range(2, 10),
+    ...     "random_state": range(64),
+    ... }
+    >>> search = HarmonicaSearchCV(DecisionTreeClassifier(), space, cv=2, random_state=0)
+    >>> next(iter(search.fit(X, y).param_importances_))
+    'max_depth'
+    """
+
+    _parameter_constraints: dict[str, Any] = {
+        **BudgetedSearch._parameter_constraints,
+        "n_stages": [Interval(Integral, 0, None, closed="left"), AUTO],
+        "n_stage_candidates": [COUNT, AUTO],
+        "stage_resources": [COUNT, AUTO],
+        "degree": [COUNT],
+        "n_terms": [COUNT],
+        "n_minimizers": [COUNT],
+        "alpha": [Interval(Real, 0, None, closed="neither"), AUTO],
+        "base_search": [StrOptions({"hyperband", "hyperjump", "halving", "random"})],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any = None,
+        *,
+        param_grid: Any = None,
+        n_iter: int | str | None = "auto",
+        initial_params: Sequence[dict[str, Any]] | None = None,
+        resource: str = "auto",
+        min_resources: int | str = "auto",
+        max_resources: int | str | None = "auto",
+        factor: float = 3,
+        n_brackets: int | str = "auto",
+        max_time: float | timedelta | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        devices: Sequence[Any] | None = None,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: Any = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        random_state: int | np.random.RandomState | None = None,
+        n_stages: int | str = "auto",
+        n_stage_candidates: int | str = "auto",
+        stage_resources: int | str = "auto",
+        degree: int = 3,
+        n_terms: int = 5,
+        n_minimizers: int = 4,
+        alpha: float | str = "auto",
+        base_search: str = "hyperband",
+    ) -> None:
+        self._store_arguments(locals())
+
+    def _make_algorithm(self, setup: Setup) -> Algorithm:
+        if self.base_search == "random" and setup.ladder is None:
+            raise ValueError(
+                "base_search='random' needs a full budget. Set max_resources, or choose another "
+                "base_search."
+            )
+        stages = StageSettings(
+            self._stage_resources(setup),
+            n_stages=_unless_auto(self.n_stages),
+            n_candidates=_unless_auto(self.n_stage_candidates),
+            degree=self.degree,
+            n_terms=self.n_terms,
+            n_minimizers=self.n_minimizers,
+            alpha=_unless_auto(self.alpha),
+        )
+        make_base = partial(self._make_base, setup)
+        return Harmonica(
+            setup.sampler, setup.ledger, setup.settings, stages, make_base, setup.schedule_seed
+        )
+
+    def _stage_resources(self, setup: Setup) -> int:
+        if isinstance(self.stage_resources, str):
+            return setup.ladder.levels[-3:][0] if setup.ladder else setup.resource.minimum
+        if setup.ladder and self.stage_resources > setup.ladder.full:
+            raise ValueError(
+                f"stage_resources={self.stage_resources} is more than the full budget of "
+                f"{setup.resource.name}={setup.ladder.full}. Lower it, or use 'auto'."
+            )
+        return int(self.stage_resources)
+
+    def _make_base(self, setup: Setup, sampler: Sampler, settings: Settings) -> Algorithm:
+        if self.base_search == "hyperjump":
+            jump = algorithms.jump_settings(self, setup)
+            return algorithms.hyperjump(setup, sampler, settings, jump)
+        if self.base_search == "random" and setup.ladder:
+            one_rung = Ladder(setup.ladder.full, setup.ladder.full, self.factor)
+            return Hyperband(sampler, setup.ledger, one_rung, settings, SideBySide(setup.ledger))
+        if self.base_search == "halving":
+            settings = replace(settings, n_brackets=1)
+        return algorithms.hyperband(setup, sampler, settings)
+
+    def _store_findings(self, setup: Setup, algorithm: Any, record: Record) -> None:
+        if rows := record.rows():
+            self.cv_results_["stage"] = np.array([row.trial.stage for row in rows])
+        self.terms_ = [
+            {"stage": term.stage, "parameters": term.parameters, "weight": term.weight}
+            for term in algorithm.findings
+            if term.is_kept
+        ]
+        self.param_importances_ = algorithm.importances()
+        if algorithm.found_only_noise:
+            warnings.warn(
+                "No parameter's effect stood out from the noise, so none was fixed and the base "
+                "search ran on the whole space. Raise stage_resources or n_stage_candidates to "
+                "look more closely.",
+                stacklevel=4,
+            )
+
+
+def _unless_auto(value: Any) -> Any:
+    return None if isinstance(value, str) else value

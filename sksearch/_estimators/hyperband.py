@@ -1,0 +1,78 @@
+"""HyperbandSearchCV."""
+
+import os
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from sksearch._estimators import algorithms
+from sksearch._estimators.budgeted import BudgetedSearch
+from sksearch._estimators.docstrings import with_shared_docs
+from sksearch._estimators.setup import Setup
+from sksearch._schedules.schedule import Algorithm
+
+
+@with_shared_docs
+class HyperbandSearchCV(BudgetedSearch):
+    """Search by giving many candidates a small budget, and the best of them more.
+
+    A drop-in replacement for `GridSearchCV` and `RandomizedSearchCV`. By default it runs one wide
+    bracket of successive halving, then checks the winner's neighbours at the full budget.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Attributes
+    ----------
+    {attributes}
+
+    References
+    ----------
+    Li, Jamieson, DeSalvo, Rostamizadeh and Talwalkar, "Hyperband: A Novel Bandit-Based Approach
+    to Hyperparameter Optimization", JMLR 18, 2018.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn.svm import SVC
+    >>> from sksearch import HyperbandSearchCV
+    >>> X, y = load_digits(return_X_y=True)
+    >>> grid = {"C": [0.1, 1, 10], "gamma": [1e-5, 1e-4, 1e-3, 1e-2]}
+    >>> search = HyperbandSearchCV(SVC(), grid, cv=3, random_state=0).fit(X, y)
+    >>> search.best_params_["gamma"]
+    0.001
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any = None,
+        *,
+        param_grid: Any = None,
+        n_iter: int | str | None = "auto",
+        initial_params: Sequence[dict[str, Any]] | None = None,
+        resource: str = "auto",
+        min_resources: int | str = "auto",
+        max_resources: int | str | None = "auto",
+        factor: float = 3,
+        n_brackets: int | str = "auto",
+        max_time: float | timedelta | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        devices: Sequence[Any] | None = None,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: Any = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        random_state: int | np.random.RandomState | None = None,
+    ) -> None:
+        self._store_arguments(locals())
+
+    def _make_algorithm(self, setup: Setup) -> Algorithm:
+        return algorithms.hyperband(setup, setup.sampler, setup.settings)

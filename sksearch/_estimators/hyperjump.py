@@ -1,0 +1,121 @@
+"""HyperJumpSearchCV."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import timedelta
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sksearch._compat import Interval
+from sksearch._estimators import algorithms
+from sksearch._estimators.budgeted import AUTO, COUNT, BudgetedSearch
+from sksearch._estimators.docstrings import with_shared_docs
+from sksearch._estimators.setup import Setup
+from sksearch._execution.record import Record
+from sksearch._schedules.schedule import Algorithm
+
+_SHARE = Interval(Real, 0, 1, closed="both")
+
+
+@with_shared_docs
+class HyperJumpSearchCV(BudgetedSearch):
+    """Hyperband that skips the evaluations which a model of the scores finds unlikely to matter.
+
+    A Gaussian process over parameters and budget picks the candidates, decides whether a small
+    budget is worth its cost, and jumps over rungs when little could be lost. Choose it when a fit
+    takes longer than the few milliseconds that each decision does.
+
+    Parameters
+    ----------
+    {parameters}
+    risk_threshold : float, default=0.1
+        A jump is safe if its expected loss is below this share of the best loss so far. 0 turns
+        jumping off.
+    no_jump_probability : float, default=0.3
+        The chance that a bracket is evaluated whole, in case the model is wrong.
+    random_fraction : float, default=0.3
+        The share of a bracket that is drawn at random, not chosen by the model. 1 turns the warm
+        start off.
+    best_possible_score : float or "auto", default="auto"
+        The score at which the loss is zero. "auto" knows it for scikit-learn's scorers, and
+        infers it from the scores for others.
+    batch_size : int or "auto", default="auto"
+        How many candidates are evaluated between decisions. "auto" is enough to keep all workers
+        busy, so pass a number for results that do not depend on `n_jobs`.
+
+    Attributes
+    ----------
+    {attributes}
+    jumps_ : list of dicts
+        Each jump's `bracket`, `from_rung`, `to_rung`, `risk` and `evaluations_saved`. A `to_rung`
+        past the last rung ended the bracket.
+
+    References
+    ----------
+    Mendes, Casimiro, Romano and Garlan, "HyperJump: Accelerating HyperBand via Risk Modelling",
+    AAAI 2023.
+
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.datasets import load_digits
+    >>> from sklearn.svm import SVC
+    >>> from sksearch import HyperJumpSearchCV
+    >>> X, y = load_digits(return_X_y=True)
+    >>> space = {"C": loguniform(0.1, 100), "gamma": loguniform(1e-5, 1e-1)}
+    >>> search = HyperJumpSearchCV(SVC(), space, cv=3, random_state=0).fit(X, y)
+    >>> bool(search.best_score_ > 0.96)
+    True
+    """
+
+    _parameter_constraints: dict[str, Any] = {
+        **BudgetedSearch._parameter_constraints,
+        "risk_threshold": [Interval(Real, 0, None, closed="both")],
+        "no_jump_probability": [_SHARE],
+        "random_fraction": [_SHARE],
+        "best_possible_score": [Interval(Real, None, None, closed="neither"), AUTO],
+        "batch_size": [COUNT, AUTO],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any = None,
+        *,
+        param_grid: Any = None,
+        n_iter: int | str | None = "auto",
+        initial_params: Sequence[dict[str, Any]] | None = None,
+        resource: str = "auto",
+        min_resources: int | str = "auto",
+        max_resources: int | str | None = "auto",
+        factor: float = 3,
+        n_brackets: int | str = "auto",
+        max_time: float | timedelta | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        devices: Sequence[Any] | None = None,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: Any = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+        random_state: int | np.random.RandomState | None = None,
+        risk_threshold: float = 0.1,
+        no_jump_probability: float = 0.3,
+        random_fraction: float = 0.3,
+        best_possible_score: float | str = "auto",
+        batch_size: int | str = "auto",
+    ) -> None:
+        self._store_arguments(locals())
+
+    def _make_algorithm(self, setup: Setup) -> Algorithm:
+        jump = algorithms.jump_settings(self, setup)
+        return algorithms.hyperjump(setup, setup.sampler, setup.settings, jump)
+
+    def _store_findings(self, setup: Setup, algorithm: Any, record: Record) -> None:
+        self.jumps_ = [asdict(jump) for jump in setup.ledger.jumps]
