@@ -1,0 +1,158 @@
+import math
+import tracemalloc
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import loguniform
+
+from sksearch import HarmonicaSearchCV, HyperbandSearchCV
+from sksearch._schedules.sparse_recovery import Term, best_assignments, explain
+from tests.helpers import NO_DATA, assert_same_results, formula_search
+
+SWITCHES = {f"s{i}": [False, True] for i in range(40)}
+PLANTED = {("s3",): 1.0, ("s11", "s17"): -0.8, ("s20", "s31", "s38"): 0.6, ("s7",): -0.4}
+
+
+def noise(p):
+    return np.random.default_rng(zlib.crc32(repr(sorted(vars(p).items())[1:]).encode())).normal()
+
+
+def polynomial(p):
+    return sum(w * math.prod(2 * getattr(p, s) - 1 for s in names) for names, w in PLANTED.items())
+
+
+def noisy_polynomial(p):
+    return polynomial(p) + 0.1 * noise(p)
+
+
+def harmonica(function, space=SWITCHES, **options):
+    return formula_search(HarmonicaSearchCV, function, space, **options).fit(*NO_DATA)
+
+
+def weights(search):
+    return {tuple(sorted(term["parameters"])): term["weight"] for term in search.terms_}
+
+
+@given(st.integers(0, 9999), st.sampled_from([0.0, 0.2]))
+def test_a_planted_polynomial_is_recovered(seed, noise_level):
+    rng = np.random.default_rng(seed)
+    bits = rng.choice([-1, 1], (150, 25))
+    planted = {
+        tuple(sorted(rng.choice(25, 1 + i % 3, replace=False))): rng.uniform(1, 3) for i in range(6)
+    }
+    scores = sum(weight * bits[:, term].prod(axis=1) for term, weight in planted.items())
+    scores += 7 + noise_level * rng.normal(size=150)
+    found = {term.bits: term.weight for term in explain(bits, scores, np.empty((150, 0)), 3, None)}
+    assert found == pytest.approx(planted, abs=max(noise_level / 2, 1e-6))
+
+
+def test_known_variation_is_not_taken_for_noise():
+    rng = np.random.default_rng(0)
+    bits, group = rng.choice([-1, 1], (100, 20)), rng.integers(4, size=100)
+    scores = 100.0 * group + bits[:, 2] * bits[:, 5]
+    found = explain(bits, scores, np.eye(4)[group], 3, None)
+    assert [(term.bits, round(term.weight, 6)) for term in found] == [((2, 5), 1.0)]
+
+
+def test_the_best_assignments_match_brute_force():
+    terms = [Term((4,), 1.0), Term((4, 9), -2.0), Term((1, 4, 9), 0.5)]
+    positions, assignments = best_assignments(terms, 3)
+    assert list(positions) == [1, 4, 9]
+    assert assignments.tolist() == [[-1, 1, -1], [1, 1, -1], [-1, -1, 1]]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_seven_of_forty_switches_are_found_and_set_right(seed):
+    search = harmonica(noisy_polynomial, random_state=seed)
+    assert weights(search) == pytest.approx(PLANTED, abs=0.05)
+    assert polynomial(search.estimator.set_params(**search.best_params_)) == pytest.approx(2.8)
+    shares = search.param_importances_
+    assert {name for name in SWITCHES if shares[name]} == set().union(*PLANTED)
+    assert (next(iter(shares)), sum(shares.values())) == ("s3", pytest.approx(1))
+
+
+def test_later_stages_and_the_base_search_keep_to_the_minimisers():
+    search = harmonica(noisy_polynomial, n_terms=2, n_minimizers=2, stage_resources=2)
+    results = search.cv_results_
+    assert [term["stage"] for term in search.terms_] == [0, 0, 1, 1]
+    assert set(results["n_resources"][results["stage"] < 2]) == {2}
+    later = [p for p, stage in zip(results["params"], results["stage"], strict=True) if stage]
+    assert {(p["s3"], p["s11"], p["s17"]) for p in later} == {(1, 0, 1), (1, 1, 0)}
+    assert results["stage"][search.best_index_] == 2
+
+
+def test_choice_counts_need_not_be_powers_of_two():
+    space = {"loss": ["a", "b", "c"], "depth": [1, 2, 3, 4, 5], "rate": loguniform(1e-4, 1)}
+    space |= {f"dummy{i}": [1, 2, 3] for i in range(6)}
+    search = harmonica(lambda p: (p.loss == "c") + (p.depth > 3) * 0.7 + (p.rate < 0.01), space)
+    assert set().union(*weights(search)) == {"loss", "depth", "rate"}
+    assert search.best_score_ == 2.7
+
+
+def test_the_choice_of_branch_goes_by_the_users_name():
+    dummies = {f"dummy{i}": [0, 1] for i in range(12)}
+    space = [dummies | {"kernel": ["rbf"], "gamma": [1, 2]}, dummies | {"kernel": ["linear"]}]
+    search = harmonica(lambda p: (p.kernel == "linear") + 0.01 * noise(p), space)
+    assert list(weights(search)) == [("kernel",)]
+
+
+@pytest.mark.parametrize("function", [noise, lambda p: 0.3], ids=["noise", "constant"])
+def test_without_a_signal_it_fixes_nothing_and_says_so(function):
+    with pytest.warns(UserWarning, match="none was fixed"):
+        search = harmonica(function)
+    assert search.terms_ == []
+    assert not any(search.param_importances_.values())
+
+
+@pytest.mark.filterwarnings("ignore:One or more")
+@pytest.mark.parametrize("disaster", [np.nan, -1e12])
+def test_disasters_inform_without_owning_the_regression(disaster):
+    rare = harmonica(lambda p: disaster if noise(p) > 1.7 else polynomial(p))
+    assert weights(rare) == pytest.approx(PLANTED)
+    caused = harmonica(lambda p: disaster if p.s0 else noisy_polynomial(p))
+    assert weights(caused).keys() == PLANTED.keys() | {("s0",)}
+    assert weights(caused)[("s0",)] < 0
+
+
+@pytest.mark.parametrize("base_search", ["hyperband", "hyperjump", "halving", "random"])
+def test_every_base_search_reaches_the_full_budget(base_search):
+    search = harmonica(polynomial, base_search=base_search, n_stages=1)
+    results = search.cv_results_
+    assert search.best_score_ == pytest.approx(2.8)
+    budgets = set(results["n_resources"][results["stage"] == 1])
+    assert (budgets == {27}) == (base_search == "random")
+
+
+def test_a_numeric_n_iter_covers_the_stages():
+    search = harmonica(noisy_polynomial, n_iter=160)
+    assert weights(search).keys() == PLANTED.keys()
+    assert len(set(search.cv_results_["candidate"])) <= 160
+
+
+def test_a_small_space_goes_straight_to_the_base_search():
+    search = formula_search(HarmonicaSearchCV).fit(*NO_DATA)
+    hyperband = formula_search(HyperbandSearchCV).fit(*NO_DATA)
+    assert_same_results(search.cv_results_, hyperband.cv_results_)
+    assert search.terms_ == []
+
+
+def test_products_of_300_bits_are_never_all_held():
+    bits = np.random.default_rng(0).choice([-1, 1], (200, 300))
+    tracemalloc.start()
+    terms = explain(bits, 1.0 * bits[:, [5, 150, 299]].prod(axis=1), np.empty((200, 0)), 3, None)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert [term.bits for term in terms] == [(5, 150, 299)]
+    assert peak < 2**28
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"degree": 12}, "the limit is 50,000,000. Lower degree"), ({"stage_resources": 99}, "Lower")],
+)
+def test_a_request_beyond_the_limits_is_refused_before_training(options, message):
+    with pytest.raises(ValueError, match=message):
+        harmonica(lambda p: pytest.fail("trained"), **options)

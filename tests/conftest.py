@@ -1,0 +1,31 @@
+import tempfile
+
+import pytest
+from hypothesis import settings
+
+from tests.helpers import FITS, SEARCH_CLASSES
+
+settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(params=SEARCH_CLASSES, ids=lambda cls: cls.__name__.removesuffix("SearchCV"))
+def Search(request):
+    """Each search that takes a space. A new one joins by being added to SEARCH_CLASSES."""
+    return request.param
+
+
+@pytest.fixture
+def fits():
+    """What the spies of tests.helpers were fitted on, in this process."""
+    FITS.clear()
+    return FITS
+
+
+@pytest.fixture
+def temp_folder(tmp_path, monkeypatch):
+    """The folder that receives this process's temporary files."""
+    folder = tmp_path / "temp"
+    folder.mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    return folder

@@ -1,0 +1,106 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+from imblearn.over_sampling import SMOTE
+from imblearn.pipeline import make_pipeline as make_sampling_pipeline
+from sklearn import config_context
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.datasets import make_classification
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler, TargetEncoder
+
+from sksearch import HyperbandSearchCV
+from tests.helpers import FITS, assert_same_results
+
+X, y = make_classification(200, 5, weights=[0.8], random_state=0)
+FOREST = RandomForestClassifier(9, random_state=0)
+
+
+class Scale(TransformerMixin, BaseEstimator):
+    def __init__(self, by=1.0):
+        self.by = by
+
+    def fit(self, X, y=None):
+        FITS.append((self.by, X.tobytes()))
+        return self
+
+    def transform(self, X):
+        return X * self.by
+
+
+class FlipsLabels(Pipeline):
+    def fit(self, X, y):
+        return super().fit(X, 1 - y)
+
+
+def search_forest(cls, pipeline, space=(), **options):
+    prefix = next(name for name in pipeline.get_params() if name.endswith("n_estimators"))[:-12]
+    space = {f"{prefix}max_depth": range(1, 10), **dict(space)}
+    options = {"cv": 2, "refit": False, "scoring": "neg_log_loss", "random_state": 0} | options
+    return cls(pipeline, space, resource=f"{prefix}n_estimators", **options).fit(X, y)
+
+
+def test_earlier_steps_are_fitted_once_per_fold_and_setting(Search, fits):
+    search_forest(Search, make_pipeline(Scale(), FOREST), {"scale__by": [1.0, 2.0]})
+    folds = [X[train].tobytes() for train, _ in StratifiedKFold(2).split(X, y)]
+    assert Counter(fits) == {(by, fold): 1 for by in (1.0, 2.0) for fold in folds}
+
+
+def test_the_cache_keeps_to_its_limit_and_changes_no_result(fits, monkeypatch):
+    cached = search_forest(HyperbandSearchCV, make_pipeline(Scale(), FOREST))
+    fits.clear()
+    monkeypatch.setenv("SKSEARCH_MEMORY_MB", "0")
+    uncached = search_forest(HyperbandSearchCV, make_pipeline(Scale(), FOREST))
+    assert len(fits) == 2 * len(uncached.cv_results_["params"])
+    assert_same_results(uncached.cv_results_, cached.cv_results_)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize(
+    "pipeline",
+    [
+        make_sampling_pipeline(StandardScaler(), SMOTE(random_state=0), FOREST),
+        make_pipeline(TargetEncoder(random_state=0), FOREST),
+        make_pipeline(Scale(), make_pipeline("passthrough", StandardScaler(), FOREST)),
+        FlipsLabels([("scale", Scale()), ("forest", FOREST)]),
+    ],
+    ids=["sampler", "cross-fitting", "nested", "subclass"],
+)
+def test_scores_equal_those_of_the_whole_pipeline(Search, pipeline):
+    search = search_forest(Search, pipeline)
+    winner = clone(pipeline).set_params(**search.best_params_)
+    assert search.best_score_ == cross_val_score(winner, X, y, cv=2, scoring="neg_log_loss").mean()
+
+
+def test_a_custom_scorer_gets_the_whole_pipeline_and_raw_rows():
+    def scorer(pipeline, rows, labels):
+        assert pipeline["scale"].by == 3.0 and np.isin(rows, X).all()
+        return pipeline.score(rows, labels)
+
+    pipeline = make_pipeline(Scale(3.0), FOREST)
+    assert search_forest(HyperbandSearchCV, pipeline, scoring=scorer).best_score_ > 0.8
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_weights_reach_each_step_and_overwritten_input_is_not_shared(routing):
+    weights = np.random.default_rng(0).uniform(size=200)
+    with config_context(enable_metadata_routing=routing):
+        scaler, ridge = StandardScaler(), Ridge(copy_X=False)
+        params = {"standardscaler__sample_weight": weights, "ridge__sample_weight": weights**2}
+        if routing:
+            scaler.set_fit_request(sample_weight="first")
+            ridge.set_fit_request(sample_weight="second")
+            params = {"first": weights, "second": weights**2}
+        ours, theirs = (
+            cls(make_pipeline(scaler, ridge), {"ridge__alpha": [1, 10, 100]}, cv=2, refit=False)
+            .set_params(scoring="r2")
+            .fit(X, y, **params)
+            .cv_results_
+            for cls in (HyperbandSearchCV, GridSearchCV)
+        )
+    assert np.isfinite(theirs["mean_test_score"]).all()
+    assert_same_results(ours, theirs)

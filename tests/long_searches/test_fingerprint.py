@@ -1,0 +1,69 @@
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.compose import make_column_selector
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import Ridge
+from sklearn.metrics import fbeta_score, make_scorer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
+
+from sksearch._execution.fingerprint import fingerprint
+from tests.nets import Module, make_net
+
+
+def defined(source):
+    namespace = {"__name__": "__main__"}
+    exec(source, namespace)
+    return namespace["f"]
+
+
+def distinct_values():
+    return [
+        *(1, 1.0, True, "1", None, (1,), [1], {1}, {"a": 1, "b": 2}, {"a": 2, "b": 1}),
+        *(np.zeros(4), np.zeros((2, 2)), np.zeros(4, np.float32), np.array(["a", None])),
+        *(sparse.eye_array(3), 2 * sparse.eye_array(3)),
+        *(pd.DataFrame({name: ["x", "y"]}) for name in "ab"),
+        *(pd.Series(pd.Categorical(["x"], categories=c)) for c in (["x", "y"], ["y", "x"])),
+        *(pl.DataFrame({"a": [value]}) for value in "xy"),
+        *(np.random.RandomState(seed) for seed in (0, 1)),
+        *(make_scorer(fbeta_score, beta=beta) for beta in (1, 2)),
+        *(partial(np.add, n) for n in (1, 2)),
+        *(make_column_selector(pattern) for pattern in "ab"),
+        *(make_pipeline(FunctionTransformer(f), Ridge()) for f in (np.log1p, np.sqrt)),
+        *(StandardScaler(), StandardScaler().set_output(transform="pandas")),
+        *(FrozenEstimator(StandardScaler().fit([[0], [n]])) for n in (1, 2)),
+        *(defined(f"K = {k}\ndef f(x): return x in {{'a', 'b'}} or K") for k in (1, 2)),
+        *(defined(f"class f:\n def fit(self): return {k}") for k in (1, 2)),
+        *(clone(make_net(module__n_outputs=n)) for n in (1, 2)),
+    ]
+
+
+def test_different_values_differ():
+    values = [*distinct_values(), make_net(module=Module()), make_net(module=Module())]
+    assert len(set(map(fingerprint, values))) == len(values)
+
+
+def test_layout_in_memory_does_not_matter():
+    table = np.arange(6.0).reshape(2, 3)
+    assert fingerprint(table) == fingerprint(np.asfortranarray(table))
+    assert fingerprint({"a": np.float64(1), "b": 2}) == fingerprint({"b": 2, "a": 1.0})
+
+
+def test_another_process_agrees():
+    code = f"from {__name__} import *; print(*map(fingerprint, distinct_values()))"
+    output = subprocess.check_output(
+        [sys.executable, "-c", code],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | {"PYTHONHASHSEED": "123"},
+        text=True,
+    )
+    assert output.split() == list(map(fingerprint, distinct_values()))

@@ -1,0 +1,47 @@
+"""A small skorch problem whose training draws random numbers in every way that it can."""
+
+import numpy as np
+import torch
+from sklearn.datasets import make_classification
+from skorch import NeuralNetClassifier
+
+X, y = make_classification(120, 6, flip_y=0.2, random_state=0)
+X = X.astype(np.float32)
+RATES = {"lr": [0.001, 0.003, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3]}
+
+
+class Module(torch.nn.Module):
+    def __init__(self, n_outputs=2):
+        super().__init__()
+        self.layers = torch.nn.Sequential(
+            torch.nn.Linear(6, 8),
+            torch.nn.ReLU(),
+            torch.nn.Dropout(0.3),
+            torch.nn.Linear(8, n_outputs),
+        )
+
+    def forward(self, X):
+        return self.layers(X)
+
+
+def make_net(cls=NeuralNetClassifier, **options):
+    defaults = {
+        "module": Module,
+        "criterion": torch.nn.CrossEntropyLoss,
+        "max_epochs": 9,
+        "batch_size": 32,
+        "optimizer__momentum": 0.9,
+        "iterator_train__shuffle": True,
+        "train_split": None,
+        "verbose": 0,
+    }
+    return cls(**defaults | options)
+
+
+def weights(net):
+    return torch.cat([each.detach().cpu().ravel() for each in net.module_.parameters()]).numpy()
+
+
+def weight_scorer(net, X, y):
+    """A score that changes with any weight."""
+    return float(np.sin(1000 * weights(net).astype(float)).mean())
