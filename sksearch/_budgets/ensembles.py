@@ -43,6 +43,8 @@ class WarmStart:
 
     def resume(self, paused: Any, reached: int, unfitted: Any, lesson: Lesson) -> Any:
         if not (isinstance(paused, kinds.HISTOGRAM_BOOSTING) and _has_stopped_early(paused)):
+            # A forest skips the draws that it has used, so a generator must start afresh.
+            paused.set_params(random_state=unfitted.random_state)
             paused.set_params(warm_start=True, **{str(lesson.parameter): lesson.target})
             with warnings.catch_warnings():
                 # The warning is about warm starts on other rows; these are the same.

@@ -14,6 +14,8 @@ from skorch.callbacks import EarlyStopping
 from sksearch._budgets.freezing import Frozen, ModelPickler
 from sksearch._budgets.lesson import Lesson
 
+_NEW = copyreg.__newobj__  # type: ignore[attr-defined]
+
 
 def _set_attributes(instance: Any, attributes: dict[str, Any]) -> None:
     vars(instance).update(attributes)
@@ -24,8 +26,12 @@ class _NetPickler(ModelPickler):
         # A net's own pickling parts the optimiser from its scheduler, and EarlyStopping's drops
         # the best weights.
         if isinstance(obj, NeuralNet | EarlyStopping):
-            new = copyreg.__newobj__  # type: ignore[attr-defined]
-            return new, (type(obj),), dict(vars(obj)), None, None, _set_attributes
+            return _NEW, (type(obj),), dict(vars(obj)), None, None, _set_attributes
+        if isinstance(obj, torch.optim.Optimizer):
+            # Its own pickling drops extra attributes, which L-BFGS needs. `step` is a scheduler's
+            # wrapper around a weak reference.
+            state = {name: value for name, value in vars(obj).items() if name != "step"}
+            return _NEW, (type(obj),), state
         return super().reducer_override(obj)
 
 

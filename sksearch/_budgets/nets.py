@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from skorch.callbacks import Checkpoint, TrainEndCheckpoint
+from skorch.callbacks import Checkpoint, LoadInitState, TrainEndCheckpoint
 
 from sksearch._budgets import net_state
 from sksearch._budgets.freezing import Frozen
@@ -122,16 +122,24 @@ class _Stretch:
 
     def _isolate_checkpoints(self) -> None:
         """Point every Checkpoint callback at files that no other fit can see."""
-        for number, (_, callback) in enumerate(self._net.callbacks_):
-            if isinstance(callback, TrainEndCheckpoint):
-                callback = callback.checkpoint_
-            if isinstance(callback, Checkpoint):
-                callback.dirname, callback.fn_prefix = str(self._folder.path()), f"{number}_"
-                for name, target in list(vars(callback).items()):
-                    if name.startswith("f_") and isinstance(target, str | Path):
-                        setattr(callback, name, Path(target).name)
+        callbacks = [callback for _, callback in self._net.callbacks_]
+        savers = [each for each in callbacks if isinstance(each, Checkpoint | TrainEndCheckpoint)]
+        for loader in (each for each in callbacks if isinstance(each, LoadInitState)):
+            # Cloning parted it from its saver, whose files an earlier refit may have written.
+            same = (saver for saver in savers if _files(saver) == _files(loader.checkpoint))
+            loader.checkpoint = next(same, loader.checkpoint)
+        for number, saver in enumerate(savers):
+            saver = getattr(saver, "checkpoint_", saver)
+            saver.dirname, saver.fn_prefix = str(self._folder.path()), f"{number}_"
+            for name, target in list(vars(saver).items()):
+                if name.startswith("f_") and isinstance(target, str | Path):
+                    setattr(saver, name, Path(target).name)
         for name, content in self._pause.files.items():
             (self._folder.path() / name).write_bytes(content)
+
+
+def _files(checkpoint: Any) -> tuple[str, str, str]:
+    return str(checkpoint.dirname), checkpoint.fn_prefix, str(checkpoint.f_params)
 
 
 class _Hook:

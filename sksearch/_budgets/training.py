@@ -56,6 +56,8 @@ def train(model: Any, lesson: Lesson, paused: Frozen | None) -> tuple[Any, Froze
         from sksearch._budgets.nets import train_net  # imports PyTorch
 
         return train_net(model, lesson, paused)
+    if type(model).__module__.startswith("sklearn.") and getattr(model, "random_state", 0) is None:
+        model.random_state = lesson.seed  # fits on other threads share the global generator
     continuation = next((each for each in _CONTINUATIONS if each.suits(model, lesson)), None)
     if continuation is None:
         return lesson.fit(model), None

@@ -42,11 +42,13 @@ def hyperjump(setup: Setup, sampler: Sampler, settings: Settings, jump: JumpSett
 
 def jump_settings(search: Any, setup: Setup) -> JumpSettings:
     """The search's own arguments where it has them, with "auto" resolved."""
+    # Without an argument that could fix the batch size, results must not follow n_jobs.
+    n_workers = setup.n_workers if hasattr(search, "batch_size") else 1
     automatic: dict[str, Any] = {
         "best_possible_score": best_possible_score(
             setup.inputs.scorer, search.refit, search.estimator
         ),
-        "batch_size": _smallest_busy_batch(len(setup.folds), setup.n_workers),
+        "batch_size": _smallest_busy_batch(len(setup.folds), n_workers),
     }
     given: dict[str, Any] = {
         field.name: getattr(search, field.name, "auto") for field in fields(JumpSettings)

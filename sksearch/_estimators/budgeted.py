@@ -188,6 +188,9 @@ class BudgetedSearch(SearchBase):
             job.raise_errors,
         )
 
+    def _recorded_error_score(self) -> float:
+        return math.nan if self.error_score == "raise" else self.error_score
+
     def _store_results(self, setup: Setup, record: Record) -> None:
         rows, resource = record.rows(), setup.resource
         if not rows:
@@ -201,14 +204,14 @@ class BudgetedSearch(SearchBase):
             rows,
             params,
             metrics,
-            error_score=math.nan if self.error_score == "raise" else self.error_score,
+            error_score=self._recorded_error_score(),
             with_train=self.return_train_score,
         )
         self.multimetric_ = metrics != [SINGLE_METRIC]
         self.n_splits_ = len(setup.folds)
         self.resource_ = resource.name
         self.min_resources_ = int(self.cv_results_["n_resources"].min())
-        self.max_resources_ = resource.maximum or int(self.cv_results_["n_resources"].max())
+        self.max_resources_ = resource.maximum or (record.leader or rows[-1]).trial.resources
 
     def _choose_winner(self, record: Record, is_exhaustive: bool) -> None:
         results = self.cv_results_
@@ -218,7 +221,7 @@ class BudgetedSearch(SearchBase):
             # GridSearchCV goes on without any finite score, as long as something was fitted.
             fitted = [not all(fit.fit_error for fit in row.outcomes) for row in record.rows()]
             finalists = np.flatnonzero(fitted)
-        report_failures(record, self.error_score, has_winner=len(finalists) > 0)
+        report_failures(record, self._recorded_error_score(), has_winner=len(finalists) > 0)
         if self.multimetric_ and not self.refit:
             return
         label = column_label(record.driving_metric)

@@ -25,6 +25,8 @@ from sksearch._schedules.layout import Settings
 from sksearch._schedules.schedule import Algorithm
 from sksearch._space.candidates import Sampler
 
+_RANDOM_CANDIDATES = 20
+
 
 @with_shared_docs
 class HarmonicaSearchCV(BudgetedSearch):
@@ -142,6 +144,7 @@ class HarmonicaSearchCV(BudgetedSearch):
             )
         stages = StageSettings(
             self._stage_resources(setup),
+            full=setup.resource.maximum,
             n_stages=_unless_auto(self.n_stages),
             n_candidates=_unless_auto(self.n_stage_candidates),
             degree=self.degree,
@@ -169,6 +172,8 @@ class HarmonicaSearchCV(BudgetedSearch):
             jump = algorithms.jump_settings(self, setup)
             return algorithms.hyperjump(setup, sampler, settings, jump)
         if self.base_search == "random" and setup.ladder:
+            if settings.n_iter == "auto" and len(setup.ladder.levels) > 1:
+                settings = replace(settings, n_iter=_RANDOM_CANDIDATES + len(settings.initial))
             one_rung = Ladder(setup.ladder.full, setup.ladder.full, self.factor)
             return Hyperband(sampler, setup.ledger, one_rung, settings, SideBySide(setup.ledger))
         if self.base_search == "halving":

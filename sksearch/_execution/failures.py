@@ -13,7 +13,7 @@ _MOST_CAUSES_SHOWN = 10
 _HINT = "Set error_score='raise' to debug them."
 
 
-def report_failures(record: Record, error_score: float | str, has_winner: bool) -> None:
+def report_failures(record: Record, error_score: float, has_winner: bool) -> None:
     """Only a candidate's last budget counts: what a larger one cured was the budget's fault."""
     rows = record.last_rows()
     outcomes = [outcome for row in rows for outcome in row.outcomes]

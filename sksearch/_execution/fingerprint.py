@@ -152,6 +152,9 @@ class _Digest:
         cells = [cell.cell_contents for cell in function.__closure__ or () if cell != _EMPTY_CELL]
         names = _global_names(function.__code__) & function.__globals__.keys()
         reads = {name: function.__globals__[name] for name in names}
+        for module in [value for value in reads.values() if _is_users_module(value)]:
+            used = _global_names(function.__code__) & vars(module).keys()
+            reads |= {f"{module.__name__}.{name}": vars(module)[name] for name in used}
         defaults = function.__defaults__, function.__kwdefaults__
         self._add_all("function", [function.__code__, defaults, cells, reads])
 
@@ -162,7 +165,7 @@ class _Digest:
         for name, member in vars(cls).items():
             member = getattr(member, "__func__", None) or getattr(member, "fget", member)
             if isinstance(member, FunctionType):
-                members[name] = member.__code__ if is_estimator else member
+                members[name] = _with_helpers(member, set()) if is_estimator else member
             elif not is_estimator and not name.startswith("_"):
                 members[name] = member
         self._add_all("class", [cls.__bases__, members])
@@ -183,6 +186,18 @@ class _Digest:
         self._add_all("object", [type(value), *steps[:2], *(list(s or ()) for s in steps[2:])])
 
 
+def _with_helpers(function: FunctionType, seen: set[FunctionType]) -> list[Any]:
+    """The code of a function, and of the user's functions that it calls."""
+    seen.add(function)
+    called = (function.__globals__.get(name) for name in sorted(_global_names(function.__code__)))
+    helpers = (each for each in called if isinstance(each, FunctionType) and each not in seen)
+    return [function.__code__, *(_with_helpers(f, seen) for f in helpers if not _is_installed(f))]
+
+
+def _is_users_module(value: Any) -> bool:
+    return isinstance(value, ModuleType) and not _is_installed(value)
+
+
 def _global_names(code: CodeType) -> set[str]:
     inner = (_global_names(each) for each in code.co_consts if isinstance(each, CodeType))
     return set(code.co_names).union(*inner)
@@ -190,7 +205,8 @@ def _global_names(code: CodeType) -> set[str]:
 
 def _library_of(definition: Any) -> str:
     """The top-level package, since libraries move things between their private modules."""
-    library = str(getattr(definition, "__module__", None) or "").split(".")[0]
+    holder = "__name__" if isinstance(definition, ModuleType) else "__module__"
+    library = str(getattr(definition, holder, None) or "").split(".")[0]
     return "__main__" if library == "__mp_main__" else library
 
 

@@ -48,6 +48,9 @@ class Job:
     in_callers_process: bool = True
     threads_per_fit: int | None = None
 
+    def must_raise(self, resources: int) -> bool:
+        return self.raise_errors and self.resource.maximum in (None, resources)
+
     def run(self, tasks: list[Task]) -> list[Reply]:
         """A task whose time has passed gets no reply."""
         # The search itself preserves the generators of the caller's process, once for all fits.
@@ -70,7 +73,8 @@ class _Fit:
         self._job, self._task, self._inputs = job, task, job.inputs
         self._seed = derive_seed(job.seed, "fit", task.fold)
         self._is_full = task.resources == job.resource.maximum
-        self._must_raise = job.raise_errors and self._is_full
+        self._must_raise = job.must_raise(task.resources)
+        self._is_repeatable = True
         self._params = dict(task.params)
         if not job.resource.is_rows and not (self._is_full and job.resource.is_own_setting):
             self._params[job.resource.name] = task.resources
@@ -86,18 +90,24 @@ class _Fit:
                 with interrupts_resurface():
                     trained = self._train()
             except Exception as error:
-                if self._must_raise:
-                    raise
                 outcome.fit_time = time.perf_counter() - start
-                outcome.fit_error = traceback.format_exc()
-                return Reply(self._task.key, outcome, None, not isinstance(error, MemoryError))
+                outcome.fit_error = self._describe(error)
+                return Reply(self._task.key, outcome, None, self._is_repeatable)
             outcome.fit_time = time.perf_counter() - start
             outcome.continuable = trained.frozen is not None
             outcome.test = self._score_validation(trained)
             outcome.score_time = time.perf_counter() - start - outcome.fit_time
             if self._job.return_train_score:
                 outcome.train = self._score(trained.estimator, *self._rows(), self._task.train)
-        return Reply(self._task.key, outcome, trained.frozen)
+        return Reply(self._task.key, outcome, trained.frozen, self._is_repeatable)
+
+    def _describe(self, error: Exception) -> str:
+        if self._must_raise:
+            raise error
+        is_out_of_memory = "OutOfMemory" in type(error).__name__  # as PyTorch calls it
+        if is_out_of_memory or isinstance(error, MemoryError | OSError | ImportError):
+            self._is_repeatable = False
+        return traceback.format_exc()
 
     @contextmanager
     def _isolation(self) -> Iterator[None]:
@@ -177,10 +187,8 @@ class _Fit:
         params = self._inputs.cut(self._inputs.score_params, rows)
         try:
             scores = self._inputs.scorer(estimator, *((X,) if y is None else (X, y)), **params)
-        except Exception:
-            if self._must_raise:
-                raise
-            self._outcome.score_error = traceback.format_exc()
+        except Exception as error:
+            self._outcome.score_error = self._describe(error)
             return {}
         named = scores if isinstance(scores, dict) else {SINGLE_METRIC: scores}
         return {name: self._as_number(score) for name, score in named.items()}

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import joblib
 from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Outcome, Reply, Task
@@ -32,7 +32,7 @@ class Pool(Protocol):
 
 
 def reply_to_death(job: Job, task: Task, error: BaseException) -> Reply:
-    if job.raise_errors and task.resources == job.resource.maximum:
+    if job.must_raise(task.resources):
         raise error
     return Reply(task.key, Outcome(fit_error=_WORKER_DIED), is_repeatable=False)
 
@@ -102,7 +102,11 @@ class _JoblibPool:
 
     def _open(self) -> None:
         if self._job.in_callers_process:  # joblib limits only the threads of worker processes
-            self._resources.enter_context(threadpool_limits(self._job.threads_per_fit))
+            current = (pool["num_threads"] for pool in threadpool_info())
+            limit = min(self._job.threads_per_fit or 1, max(current, default=1))
+            self._resources.enter_context(threadpool_limits(limit))
+            # Threads restore the warning filters in no particular order.
+            self._resources.enter_context(warnings.catch_warnings())
         streams = self._backend.supports_return_generator
         parallel = Parallel(
             self.n_workers,

@@ -20,6 +20,8 @@ from sksearch._schedules.ledger import Result, Trial
 from sksearch._schedules.schedule import Schedule
 from sksearch._space.candidates import Candidates
 
+_TRIES_FOR_A_WINNER = 3
+
 
 @dataclass
 class Runner:
@@ -78,6 +80,7 @@ class Runner:
         full = self.resource.maximum or (leader.trial if leader else unfinished[0]).resources
         rows = [row for row in self.record.last_rows() if not row.failed]
         rows.sort(key=lambda row: row.standing, reverse=True)
+        n_tried = 0
         for trial in [row.trial for row in rows] + unfinished:
             if self.record.find(trial.candidate, full):
                 continue
@@ -86,6 +89,9 @@ class Runner:
             has_time = self.limit.deadline.remaining() > self.limit.full_evaluation_seconds()
             if has_winner and not has_time:
                 return
+            if n_tried >= _TRIES_FOR_A_WINNER and self.limit.is_far_overdue():
+                return
+            n_tried += 1
             # A search without a winner is of no use, so the first one may run over.
             end = self.limit.deadline.end if has_winner else math.inf
             rung = trial.rung + (trial.resources < full)
@@ -135,7 +141,7 @@ class Runner:
     def _recall(self, candidate: int, resources: int) -> None:
         if self.store is None:
             return
-        must_raise = self.raise_errors and resources == self.resource.maximum
+        must_raise = self.raise_errors and self.resource.maximum in (None, resources)
         for fold, outcome in self.store.load(self.candidates.params[candidate], resources).items():
             is_new = fold not in self._outcomes[candidate, resources]
             if is_new and not (must_raise and (outcome.fit_error or outcome.score_error)):

@@ -44,6 +44,9 @@ class TimeLimit:
             reserve = _SAFETY_MARGIN * self.full_evaluation_seconds() + running
             self.cutoff = self.deadline.end - min(reserve, _LARGEST_RESERVE * self.deadline.seconds)
 
+    def is_far_overdue(self) -> bool:
+        return -self.deadline.remaining() > max(self.deadline.seconds / 2, 1)
+
     def full_evaluation_seconds(self) -> float:
         """Extrapolated from the two largest budgets so far, and at least linearly."""
         if not self._timings:

@@ -28,6 +28,7 @@ class StageSettings:
     """None stands for "auto"."""
 
     resources: int
+    full: int | None
     n_stages: int | None = None
     n_candidates: int | None = None
     degree: int = 3
@@ -83,8 +84,9 @@ class Harmonica:
         n_stages = 3 if n_bits >= _BITS_FOR_THREE_STAGES else 2
         if stages.n_candidates is not None:
             return n_stages
-        plain_search = self._make_base(self._sampler, self._settings).outline()
-        if n_bits < _FEWEST_BITS or plain_search.is_exhaustive or self._room() < _FEWEST_SAMPLES:
+        if n_bits < _FEWEST_BITS or self._room() < _FEWEST_SAMPLES:
+            return 0
+        if self._make_base(self._sampler, self._settings).outline().is_exhaustive:
             return 0
         return int(np.clip(self._room() / self._ideal_size(n_bits), 1, n_stages))
 
@@ -125,6 +127,9 @@ class Harmonica:
 
     def steps(self) -> Steps:
         ledger = self._ledger
+        if self._n_stages and self._settings.initial:
+            level = self._stages.full or self._stages.resources
+            yield ledger.trials(self._settings.initial, level, ledger.open_bracket(), 0)
         for stage in range(self._n_stages):
             n_restrictions = len(self._region.restrictions)
             n_free = len(self._region.free_bits())

@@ -81,6 +81,8 @@ class Hyperband:
         entrants = self.sampler.draw(n)
         if len(entrants) < n and self._may_return:
             full = self.ladder.full
-            unfinished = [each for each in self.sampler.entered if self.ledger.reached(each) < full]
+            unfinished = [
+                each for each in self.sampler.entered if self.ledger.is_unfinished(each, full)
+            ]
             entrants += self.sampler.redraw(n - len(entrants), unfinished, taken + entrants)
         return entrants

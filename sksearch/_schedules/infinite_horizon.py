@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import islice
 
 from sksearch._schedules.halving import Allowance, Tactics
 from sksearch._schedules.ladder import Bracket, doubling_round
@@ -12,6 +12,7 @@ from sksearch._schedules.schedule import Outline
 from sksearch._space.candidates import Sampler
 
 _ROUNDS_IN_AN_ENDLESS_OUTLINE = 5
+_LARGEST_BUDGET = 2**31 - 1  # what compiled code takes as an integer
 
 
 class InfiniteHorizon:
@@ -34,7 +35,7 @@ class InfiniteHorizon:
     def _rounds(self) -> Iterator[tuple[list[Bracket], int]]:
         """Each round's brackets and its largest budget."""
         left, kept = self._n_entries, self._settings.n_brackets
-        for k in count(1):
+        for k in range(1, max(2, (_LARGEST_BUDGET // self._unit).bit_length() + 1)):
             brackets = []
             for bracket in doubling_round(k, self._unit)[: kept if isinstance(kept, int) else None]:
                 if left > 0:

@@ -76,7 +76,7 @@ class Jumping:
         chosen: dict[int, None] = {}
         for index in np.argsort(-gains, kind="stable"):
             candidate = sampler.candidates.add_point(points[index])
-            if ledger.reached(candidate) < self.model.full and candidate not in leaving_out:
+            if ledger.is_unfinished(candidate, self.model.full) and candidate not in leaving_out:
                 chosen[candidate] = None
             if len(chosen) == n:
                 break

@@ -1,6 +1,7 @@
 """Turning `n_iter` and `n_brackets` into rounds of brackets for a given space."""
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, repeat
@@ -16,6 +17,7 @@ _WIDEST_HALVING = 10_000
 _LARGEST_EXHAUSTIVE_GRID = 10_000
 _RANDOMIZED_SEARCH_DEFAULT = 10
 _FINALISTS = 2
+_AS_GOOD_AS_ENDLESS = 10**7  # candidates, whose brackets are too many to list
 
 
 @dataclass(frozen=True)
@@ -35,14 +37,16 @@ class Layout:
         self._sampler, self._ladder, self._settings = sampler, ladder, settings
         self.is_default = settings.n_iter == "auto" and settings.n_brackets == "auto"
         self.n_entries = self._count_entries()
-        self.is_endless = math.isinf(self.n_entries) and sampler.size > _LARGEST_EXHAUSTIVE_GRID
+        self.is_endless = (
+            self.n_entries >= _AS_GOOD_AS_ENDLESS and sampler.size > _LARGEST_EXHAUSTIVE_GRID
+        )
         self.is_exhaustive = self._saves_nothing()
 
     def rounds(self) -> Iterator[list[Bracket]]:
         """Without end if `n_iter` is None; the caller stops when no candidate is left."""
         typical = self._typical_round()
         width = sum(bracket.width for bracket in typical)
-        if math.isinf(self.n_entries):
+        if self.n_entries > sys.maxsize:
             return repeat(typical)
         n_whole, rest = divmod(int(self.n_entries), width)
         return chain(repeat(typical, n_whole), [self._round_of(rest)] if rest else [])
@@ -106,8 +110,11 @@ class Layout:
     def _saves_nothing(self) -> bool:
         """Whether the whole space is to enter, and halving it would not pay."""
         size, ladder, settings = self._sampler.size, self._ladder, self._settings
-        if math.isinf(size) or self.n_entries + len(settings.initial) < size:
+        if math.isinf(size):
             return False
+        if self.n_entries + len(settings.initial) < size:
+            planned = (ladder.cost(round_) for round_ in self.rounds())
+            return settings.n_iter == "auto" and sum(planned) + len(settings.initial) > size
         if len(ladder.levels) == 1:
             return size <= _LARGEST_EXHAUSTIVE_GRID
         is_left_to_us = settings.n_brackets == "auto" and not settings.rungs_requested

@@ -71,10 +71,17 @@ class Ledger:
     def reached(self, candidate: int) -> int:
         return max(self.results.get(candidate) or [0])
 
+    def _last_result(self, candidate: int) -> Result:
+        return self.results.get(candidate, {}).get(self.reached(candidate), Result(0.0))
+
     def is_owed_a_chance(self, candidate: int) -> bool:
         """Whether its last evaluation failed in a way that may be the budget's fault."""
-        last = self.results.get(candidate, {}).get(self.reached(candidate))
-        return last is not None and last.excused
+        return self._last_result(candidate).excused
+
+    def is_unfinished(self, candidate: int, full: int) -> bool:
+        """Whether it has neither had the full budget nor failed for good."""
+        last = self._last_result(candidate)
+        return self.reached(candidate) < full and (last.excused or not last.failed)
 
     def trials(self, candidates: Iterable[int], level: int, bracket: int, rung: int) -> list[Trial]:
         """Trials for those candidates that have not yet been to this budget or beyond."""

@@ -66,4 +66,4 @@ def unfinished_neighbours(sampler: Sampler, ledger: Ledger, full: int, n_best: i
     leaders = heapq.nlargest(n_best, scores, key=scores.__getitem__)
     points = [point for leader in leaders for point in sampler.neighbours(leader)]
     near = dict.fromkeys(map(sampler.candidates.add_point, points))
-    return [candidate for candidate in near if ledger.reached(candidate) < full]
+    return [candidate for candidate in near if ledger.is_unfinished(candidate, full)]

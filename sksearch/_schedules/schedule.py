@@ -53,8 +53,7 @@ class Schedule:
         """If every finalist fails, fall back on the runners-up until one succeeds."""
         yield from algorithm.steps()
         ledger = self._ledger
-        full = full or max(map(ledger.reached, ledger.results), default=0)
-        if ledger.scores_at[full]:
+        if full is None or ledger.scores_at[full]:
             return
         bracket = ledger.open_bracket()
         for candidate in sorted(ledger.results, key=ledger.standing, reverse=True):

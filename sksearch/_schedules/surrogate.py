@@ -63,6 +63,8 @@ class Surrogate:
         log_loss = self.log_loss(scores)
         log_loss[~succeeded] = log_loss[succeeded].max()  # a failure marks a place to avoid
         self._centre, self._spread = log_loss.mean(), log_loss.std()
+        if not self._spread > 0:  # the scores differ by rounding errors only
+            return False
         y = (log_loss - self._centre) / self._spread
         order = _by_usefulness(levels, y)[:_MOST_OBSERVATIONS]
         data = self.features(candidates[order].astype(int)), self._budgets(levels[order]), y[order]

@@ -49,7 +49,7 @@ def identity_of(value: Any) -> Hashable:
     if isinstance(value, np.generic):
         value = value.item()
     if value is None or isinstance(value, bool | int | float | str | bytes):
-        return type(value).__name__, value
+        return type(value).__name__, value if value == value else "NaN"
     if isinstance(value, list | tuple):
         return type(value), tuple(map(identity_of, value))
     if isinstance(value, dict):

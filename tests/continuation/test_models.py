@@ -29,7 +29,8 @@ STOPS_EARLY = {"early_stopping": True, "n_iter_no_change": 2, "learning_rate": 0
 CONTINUED = [
     ensemble.RandomForestClassifier(class_weight="balanced", oob_score=True),
     ensemble.ExtraTreesRegressor(random_state=0),
-    ensemble.BaggingRegressor(random_state=0),
+    ensemble.BaggingRegressor(random_state=np.random.RandomState(0)),
+    ensemble.RandomForestRegressor(random_state=np.random.RandomState(0)),
     ensemble.GradientBoostingClassifier(subsample=0.6, max_features=2),
     ensemble.HistGradientBoostingRegressor(max_features=0.5, random_state=0),
     *(ensemble.HistGradientBoostingRegressor(**STOPS_EARLY, random_state=s) for s in range(6)),

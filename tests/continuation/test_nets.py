@@ -10,7 +10,14 @@ from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from skorch import NeuralNet, NeuralNetRegressor
-from skorch.callbacks import Callback, Checkpoint, EarlyStopping, LRScheduler, TrainEndCheckpoint
+from skorch.callbacks import (
+    Callback,
+    Checkpoint,
+    EarlyStopping,
+    LoadInitState,
+    LRScheduler,
+    TrainEndCheckpoint,
+)
 from skorch.dataset import ValidSplit
 from skorch.helper import SliceDataset, SliceDict
 from torch.optim import lr_scheduler
@@ -46,6 +53,15 @@ NETS = {
     "instance": make_net(module=Module()),
     "regressor": make_net(NeuralNetRegressor, **REGRESSION),
     "plain": make_net(NeuralNet),
+    "l-bfgs": NeuralNet(
+        Module,
+        torch.nn.CrossEntropyLoss,
+        torch.optim.LBFGS,
+        max_epochs=9,
+        verbose=0,
+        optimizer__max_iter=2,
+    ),
+    "adam": NeuralNet(Module, torch.nn.CrossEntropyLoss, torch.optim.Adam, max_epochs=9, verbose=0),
     "own split": make_net(train_split=UNSEEDED_SPLIT),
     "step": scheduled(lr_scheduler.StepLR, step_size=2, gamma=0.5),
     "cosine": scheduled(lr_scheduler.CosineAnnealingLR, T_max=9),
@@ -128,6 +144,25 @@ def test_no_candidate_loads_anothers_checkpoint(tmp_path, temp_folder):
     expected = HyperbandSearchCV(in_memory, RATES, **options).fit(X, y)
     assert_same_results(on_disk.cv_results_, expected.cv_results_)
     assert not [path for path in tmp_path.rglob("*.p*") if path.is_file()]
+
+
+def test_no_candidate_starts_from_the_files_of_an_earlier_refit():
+    saver = Checkpoint(dirname="files")
+    net = stopping(saver, LoadInitState(saver))
+    search = HyperbandSearchCV(net, RATES, cv=2, scoring=weight_scorer, random_state=0)
+    first = clone(search).fit(X, y)
+    assert_same_results(search.fit(X, y).cv_results_, first.cv_results_)
+
+
+def test_a_diverged_net_is_dropped_and_the_search_still_ends(Search):
+    def scorer(net, X, y):
+        return np.nan if net.lr == 0.3 else net.lr
+
+    search = Search(make_net(), RATES, cv=2, scoring=scorer, n_iter=None, max_time=600, refit=False)
+    with pytest.warns(UserWarning, match="non-finite"):
+        results = search.fit(X, y).cv_results_
+    assert (results["param_lr"] == 0.3).sum() <= 2
+    assert np.isfinite(results["mean_test_score"][results["n_resources"] == 9]).sum() == 8
 
 
 def test_the_nets_own_split_is_fixed_and_never_the_scoring_fold():

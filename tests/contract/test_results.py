@@ -6,6 +6,7 @@ import random
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from scipy.stats import loguniform, randint
 from sklearn.base import clone
 from sklearn.datasets import make_classification
@@ -83,7 +84,7 @@ def test_one_of_several_metrics_drives_the_search(Search, refit, driver):
         [(1,), (1, 2), (3, 4)],
         [{"x": 1}, {"x": 2}, {}],
         [np.arange(2), np.arange(3)],
-        [None, "text", 1, 1.0, True, 2.5],
+        [None, "text", 1, 1.0, True, np.float64("nan"), 2.5],
         [LogisticRegression(), RidgeClassifier()],
     ],
     ids=["tuples", "dicts", "arrays", "mixed", "estimators"],
@@ -126,9 +127,28 @@ def test_a_large_n_iter_ends_when_all_is_evaluated_once(Search):
     assert (search.cv_results_["n_resources"] == 27).sum() == 30
 
 
+def test_a_fine_factor_costs_no_more_than_the_grid(Search):
+    search = formula_search(Search, space={"a": range(7), "b": range(7)}, steps=10, factor=1.2)
+    assert cost(search.fit(*NO_DATA)) <= 49
+
+
+def test_scores_that_differ_only_by_rounding_end_normally(Search):
+    search = formula_search(Search, lambda p: 0.5 + 1e-16 * p.a, {"a": loguniform(1, 9)}, steps=1)
+    assert search.fit(*NO_DATA).best_score_ == pytest.approx(0.5)
+
+
+@pytest.mark.filterwarnings("ignore:One or more")
+def test_the_infinite_horizon_survives_budgets_that_no_fit_can_take(Search):
+    search = formula_search(Search, lambda p: p.a if p.steps < 100 else np.nan, {"a": [1, 2, 3]})
+    search.set_params(max_resources=None, max_time=600).fit(*NO_DATA)
+    assert search.best_params_["a"] == 3
+    assert 64 <= search.max_resources_ < 100
+
+
 def test_initial_params_come_first_and_reach_the_full_budget(Search):
     initial = [{"a": 0, "b": 4}, {"a": 4.1, "b": 1.2}]
-    search = formula_search(Search, initial_params=initial).fit(*NO_DATA)
+    search = formula_search(Search, space={"a": range(99), "b": range(99)}, initial_params=initial)
+    search.fit(*NO_DATA)
     assert evaluations(search)[:2] == [(repr(params), 27) for params in initial]
     assert search.best_params_ == initial[1]
 
@@ -160,7 +180,8 @@ def test_the_search_nests_clones_and_pickles(Search):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(fitted)).predict(X), fitted.predict(X))
 
 
-def test_results_do_not_depend_on_n_jobs(Search):
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_results_do_not_depend_on_n_jobs(Search, backend):
     # Neither the forest nor the splitter has a seed of its own.
     search = Search(
         RandomForestClassifier(9),
@@ -170,7 +191,8 @@ def test_results_do_not_depend_on_n_jobs(Search):
         random_state=3,
         **same_for_any_n_jobs(Search),
     )
-    alone, together = (clone(search).set_params(n_jobs=n).fit(X[:300], y[:300]) for n in (1, 2))
+    with parallel_config(backend=backend):
+        alone, together = (clone(search).set_params(n_jobs=n).fit(X[:300], y[:300]) for n in (1, 2))
     assert_same_results(together.cv_results_, alone.cv_results_)
     np.testing.assert_array_equal(together.predict_proba(X), alone.predict_proba(X))
 

@@ -36,7 +36,7 @@ def query(path, statement):
 
 def spy_search(cls, path, **options):
     defaults = {"cv": 2, "refit": False, "random_state": 0, "checkpoint": path}
-    return cls(RowSpy(), GRID, **defaults | options)
+    return cls(RowSpy(), GRID).set_params(**defaults | options)
 
 
 def test_after_kill_9_only_the_running_fits_are_repeated(Search, tmp_path, path, monkeypatch):
@@ -69,6 +69,17 @@ def test_a_wider_search_reuses_what_matches(Search, path, fits):
         later = set(evaluations(spy_search(Search, path).set_params(**change).fit(X, y)))
         assert len(fits) == 2 * len(later - earlier) < 2 * len(later)
         earlier |= later
+
+
+def disk_error(model):
+    raise OSError("no space left")
+
+
+def test_a_failure_of_the_machine_is_not_stored(path):
+    search = spy_search(HyperbandSearchCV, path, n_iter=3, estimator__rule=disk_error)
+    with pytest.raises(ValueError, match="no space left"):
+        search.fit(X, y)
+    assert query(path, "SELECT * FROM fits") == []
 
 
 def scorer_with(offset):

@@ -43,6 +43,10 @@ def distinct_values():
         *(FrozenEstimator(StandardScaler().fit([[0], [n]])) for n in (1, 2)),
         *(defined(f"K = {k}\ndef f(x): return x in {{'a', 'b'}} or K") for k in (1, 2)),
         *(defined(f"class f:\n def fit(self): return {k}") for k in (1, 2)),
+        *(
+            defined(f"def g(): return {k}\nclass f:\n def get_params(s): return g()")
+            for k in (1, 2)
+        ),
         *(clone(make_net(module__n_outputs=n)) for n in (1, 2)),
     ]
 

@@ -57,6 +57,18 @@ def test_a_limit_too_short_for_anything_still_gives_a_fitted_search(Search, cloc
     assert search.score(*NO_DATA) == search.best_score_
 
 
+def test_a_search_that_cannot_score_gives_up_soon_after_the_limit(Search, clock):
+    search = formula_search(Search, lambda p: clock.fit(p) * float("nan"), max_time=60)
+    with pytest.raises(ValueError, match="No candidate has a finite score"):
+        search.fit(*NO_DATA)
+    assert clock.now < 60 + 5 * 27
+
+
+def test_a_huge_n_iter_is_not_listed(Search, clock):
+    search = formula_search(Search, lambda p: clock.fit(p), CONTINUOUS, n_iter=10**20, max_time=99)
+    assert search.fit(*NO_DATA).best_score_ > 0.8
+
+
 def test_a_generous_limit_changes_nothing(Search, clock):
     limited = formula_search(Search, lambda p: clock.fit(p), max_time=10_000).fit(*NO_DATA)
     assert_same_results(limited.cv_results_, formula_search(Search).fit(*NO_DATA).cv_results_)

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from sklearn.datasets import load_diabetes
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+
+from sksearch import HarmonicaSearchCV, HOAGRegularizationCV, HyperJumpSearchCV, plot
+from tests.helpers import GRID, NO_DATA, RowSpy, formula_search, numbered_rows
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_progress_ends_at_each_searchs_best_score(Search, ax):
+    searches = [formula_search(Search).fit(*NO_DATA), GridSearchCV(RowSpy(), GRID, cv=2)]
+    searches[1].fit(*numbered_rows(20))
+    assert plot.plot_progress(searches, ax) is ax
+    ends = [line.get_ydata()[-1] for line in ax.lines]
+    assert ends == [search.best_score_ for search in searches]
+
+
+def test_rungs_show_every_candidate_and_mark_the_jumps(ax):
+    options = {"n_brackets": 1, "no_jump_probability": 0, "risk_threshold": 99}
+    search = formula_search(HyperJumpSearchCV, **options).fit(*NO_DATA)
+    plot.plot_rungs(search, ax)
+    assert len(ax.lines) == len(set(search.cv_results_["candidate"]))
+    assert ax.collections[0].get_offsets().tolist() == [[27, search.best_score_]]
+
+
+@pytest.mark.parametrize("params", [None, "a", ["kind", "a"]])
+def test_scores_show_each_candidate_once(Search, params, ax):
+    search = formula_search(Search, space=GRID | {"kind": [None, (1, 2)]}).fit(*NO_DATA)
+    plot.plot_scores(search, params, ax).figure.draw_without_rendering()
+    assert len(ax.collections[0].get_offsets()) == len(set(search.cv_results_["candidate"]))
+
+
+def test_importances_show_what_mattered(ax):
+    space = {f"s{i}": [0, 1] for i in range(16)}
+    search = formula_search(HarmonicaSearchCV, lambda p: 2 * p.s3 + p.s9, space).fit(*NO_DATA)
+    plot.plot_importances(search, ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["s9", "s3"]
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([0.2, 0.8])
+
+
+@pytest.mark.parametrize(("groups", "n_lines"), [(None, 1), ([0] * 5 + [1] * 5, 2)])
+def test_the_path_has_a_line_per_penalty(groups, n_lines, ax):
+    search = HOAGRegularizationCV(Ridge(), feature_groups=groups)
+    plot.plot_path(search.fit(*load_diabetes(return_X_y=True)), ax)
+    assert len(ax.lines) == n_lines
+    at_best = [line.get_ydata()[search.best_index_] for line in ax.lines]
+    np.testing.assert_allclose(at_best, search.best_params_["alpha"])
+
+
+def test_the_wrong_search_or_name_gets_a_clear_error(ax):
+    search = formula_search(HyperJumpSearchCV)
+    with pytest.raises(ValueError, match="Call fit first"):
+        plot.plot_rungs(search, ax)
+    with pytest.raises(TypeError, match="hypergradient_norm"):
+        plot.plot_path(search.fit(*NO_DATA), ax)
+    with pytest.raises(ValueError, match="one or two of"):
+        plot.plot_scores(search, "c", ax)
