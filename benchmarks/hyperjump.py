@@ -26,7 +26,6 @@ COMPARISON = {
     "HyperJump": on_table("HyperJump", **ENDLESS),
     "Published Hyperband": on_table("Hyperband", **PUBLISHED),
     "TPE": on_table("TPE", n_trials=300),
-    "Random": on_table("Random", **ENDLESS),
 }
 ABLATION = {
     "No ordering": on_table("HyperJump", orders=False, **ENDLESS),

@@ -61,7 +61,7 @@ class OptunaSearch:
         known: dict[Any, float] = {}
 
         def objective(trial: Any) -> float:
-            picks = {n: trial.suggest_int(n, 0, len(values) - 1) for n, values in self.grid.items()}
+            picks = {name: _suggest(trial, name, values) for name, values in self.grid.items()}
             for level in self.levels:
                 if (key := (*picks.values(), level)) not in known:
                     known[key] = self._score(picks, level, X, y)
@@ -93,6 +93,12 @@ class OptunaSearch:
         folds = cut_folds(model, X, y, self.cv, level if by_rows else None)
         scores = cross_val_score(model, X, y, cv=folds, scoring=self.scoring, n_jobs=self.n_jobs)
         return float(scores.mean())
+
+
+def _suggest(trial: Any, name: str, values: list[Any]) -> int:
+    if isinstance(values[0], str):
+        return trial.suggest_categorical(name, range(len(values)))
+    return trial.suggest_int(name, 0, len(values) - 1)
 
 
 def make_search(

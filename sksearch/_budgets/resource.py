@@ -111,7 +111,7 @@ class ResourceRequest:
 
 
 def _step_parameter(estimator: Any) -> str | None:
-    """The parameter that counts training steps, for the models where it beats rows."""
+    """The parameter that counts training steps, for the models that are tuned by it."""
     prefix, model = kinds.final_model(estimator)
     if kinds.is_net(model):
         return f"{prefix}max_epochs"

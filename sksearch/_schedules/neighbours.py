@@ -55,8 +55,9 @@ class NeighbourSearch:
         # The winner may have skipped the screening rung; then the best that did not stands in.
         leader = max(filter(scores.__contains__, finals), key=finals.__getitem__, default=None)
         if leader is not None:
-            gain = abs(finals[leader] - scores[leader])
-            ranked = [each for each in ranked if scores[each] >= scores[leader] - gain / 2]
+            # A winner that the last rung made worse says nothing about what others will lose.
+            bar = min(scores[leader], finals[leader]) - abs(finals[leader] - scores[leader]) / 2
+            ranked = [each for each in ranked if scores[each] >= bar]
         return ranked + unjudged(self._ledger, near, self._screen)
 
 
