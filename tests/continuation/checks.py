@@ -9,6 +9,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_classification
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
 
 from sksearch._budgets.lesson import Lesson
 from sksearch._budgets.training import seeded_fit, train
@@ -22,10 +23,15 @@ def step_parameter(model):
     return "n_estimators" if "n_estimators" in model.get_params() else "max_iter"
 
 
+def weights_for(model):
+    """Multi-layer perceptrons take weights only since scikit-learn 1.7."""
+    return {"sample_weight": WEIGHTS} if has_fit_parameter(model, "sample_weight") else {}
+
+
 def train_through(model, levels):
     name, paused = step_parameter(model), None
     for level in levels:
-        lesson = Lesson(X, y, {"sample_weight": WEIGHTS}, 0, name, level, will_pause=True)
+        lesson = Lesson(X, y, weights_for(model), 0, name, level, will_pause=True)
         with seeded_fit(model, 0):
             trained, paused = train(clone(model).set_params(**{name: level}), lesson, paused)
     return trained, paused
@@ -39,7 +45,7 @@ def assert_continuing_equals_a_plain_fit(model):
     continued, paused = train_through(model, [1, 3, 4, 5, 9, 14])
     plain = clone(model).set_params(**{step_parameter(model): 14})
     with seeded_fit(plain, 0):
-        plain.fit(X, y, sample_weight=WEIGHTS)
+        plain.fit(X, y, **weights_for(model))
     assert paused.reached == 14
     np.testing.assert_allclose(outputs(continued), outputs(plain), rtol=1e-6, atol=1e-7)
     assert continued.get_params()[step_parameter(model)] == 14
