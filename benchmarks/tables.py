@@ -44,6 +44,10 @@ class Lookup(BaseEstimator):
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("budget", *self.table.grid)}
 
+    def set_params(self, **params: Any) -> "Lookup":
+        vars(self).update(params)  # a pipeline's names have "__" in them, but are not nested here
+        return self
+
     def fit(self, X: Any, y: Any) -> "Lookup":
         self.score_ = self.table.charge(self.get_params())
         return self

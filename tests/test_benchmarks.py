@@ -11,7 +11,7 @@ from benchmarks.tables import Table
 @pytest.fixture
 def table(tmp_path):
     rows = [
-        {"a": a, "budget": budget, "score": 0.9 - 0.01 * abs(a - 7), "seconds": 1000.0 * budget}
+        {"m__a": a, "budget": budget, "score": 0.9 - 0.01 * abs(a - 7), "seconds": 1000.0 * budget}
         for a in range(12)
         for budget in (1, 3, 9)
     ]
@@ -25,7 +25,7 @@ def test_the_clock_charges_the_recorded_seconds(table):
 
 
 def test_the_excess_loss_is_that_of_the_winner(table):
-    search = on_table("Grid", param_grid={"a": [4, 5]})(table, 0)
+    search = on_table("Grid", param_grid={"m__a": [4, 5]})(table, 0)
     assert table.run(search)[1] == pytest.approx(0.2)
     assert table.seconds_to_top_percent(search) == table.grid_seconds
 
