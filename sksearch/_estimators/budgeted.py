@@ -177,7 +177,7 @@ class BudgetedSearch(SearchBase):
         return Runner(
             pool,
             setup.candidates,
-            resource,
+            job,
             n_folds,
             setup.rows_of,
             record,
@@ -185,7 +185,6 @@ class BudgetedSearch(SearchBase):
             TimeLimit(deadline, resource.maximum, math.ceil(n_folds / setup.n_workers)),
             Narrator(progress, resource.name, n_folds),
             store,
-            job.raise_errors,
         )
 
     def _recorded_error_score(self) -> float:

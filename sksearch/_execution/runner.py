@@ -8,8 +8,9 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from sksearch._budgets.resource import Resource
 from sksearch._execution.checkpoint import FitStore
+from sksearch._execution.inputs import Fold
+from sksearch._execution.job import Job
 from sksearch._execution.messages import Outcome, Reply, Task
 from sksearch._execution.narration import Narrator
 from sksearch._execution.paused import PausedModels
@@ -27,17 +28,14 @@ _TRIES_FOR_A_WINNER = 3
 class Runner:
     pool: Pool
     candidates: Candidates
-    resource: Resource
+    job: Job
     n_folds: int
-    rows_of: Callable[
-        [int, int], tuple[Any, Any]
-    ]  # training and validation rows, by fold and budget
+    rows_of: Callable[[int, int], Fold]  # by fold and budget
     record: Record
     paused: PausedModels
     limit: TimeLimit
     narrator: Narrator
     store: FitStore | None
-    raise_errors: bool
 
     def __post_init__(self) -> None:
         # By candidate and budget, then fold. Settings listed twice share their outcomes.
@@ -63,7 +61,7 @@ class Runner:
         # More steps do not cure a model that has diverged, so it gets one more chance only.
         has_diverged = continuable and row.trial.candidate in self._has_failed
         self._has_failed.add(row.trial.candidate)
-        return Result(math.nan, self.raise_errors or not has_diverged, continuable)
+        return Result(math.nan, self.job.raise_errors or not has_diverged, continuable)
 
     def _evaluate_in_time(self, trials: list[Trial]) -> bool:
         """Whether all trials were evaluated. If not, the time that was left went to the leaders."""
@@ -77,7 +75,7 @@ class Runner:
 
     def _finish_leaders(self, unfinished: list[Trial], only_one: bool) -> None:
         leader = self.record.leader
-        full = self.resource.maximum or (leader.trial if leader else unfinished[0]).resources
+        full = self.job.resource.maximum or (leader.trial if leader else unfinished[0]).resources
         rows = [row for row in self.record.last_rows() if not row.failed]
         rows.sort(key=lambda row: row.standing, reverse=True)
         n_tried = 0
@@ -141,7 +139,7 @@ class Runner:
     def _recall(self, candidate: int, resources: int) -> None:
         if self.store is None:
             return
-        must_raise = self.raise_errors and self.resource.maximum in (None, resources)
+        must_raise = self.job.must_raise(resources)
         for fold, outcome in self.store.load(self.candidates.params[candidate], resources).items():
             is_new = fold not in self._outcomes[candidate, resources]
             if is_new and not (must_raise and (outcome.fit_error or outcome.score_error)):

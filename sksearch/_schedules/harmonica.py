@@ -65,7 +65,7 @@ class Harmonica:
         self._rng = np.random.default_rng([seed, 4])
         self._code = BitCode(sampler.space)
         self._region = BitRegion(self._code)
-        self._sampled: dict[int, None] = {}
+        self._sampled: set[int] = set()
         self._n_stages = self._count_stages()
         self.findings: list[Finding] = []
         self.found_only_noise = False
@@ -79,8 +79,10 @@ class Harmonica:
 
     def _count_stages(self) -> int:
         stages, n_bits = self._stages, self._code.n_bits
-        if stages.n_stages is not None or not n_bits:
-            return (stages.n_stages or 0) if n_bits else 0
+        if not n_bits:
+            return 0
+        if stages.n_stages is not None:
+            return stages.n_stages
         n_stages = 3 if n_bits >= _BITS_FOR_THREE_STAGES else 2
         if stages.n_candidates is not None:
             return n_stages
@@ -158,7 +160,7 @@ class Harmonica:
         bits, within_cell = self._code.split(unit)
         choices = self._region.restrict(bits, self._rng)
         drawn = list(map(self._sampler.candidates.add_point, self._code.points(bits, within_cell)))
-        self._sampled.update(dict.fromkeys(drawn))
+        self._sampled.update(drawn)
         yield ledger.trials(drawn, stages.resources, ledger.open_bracket(), 0)
 
         rows = np.sort(np.unique(drawn, return_index=True)[1])  # a repeat is no new evidence

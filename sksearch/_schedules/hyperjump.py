@@ -52,8 +52,7 @@ class AdaptiveBrackets:
         widest = next(self._plain.layout.rounds(), [None])[0]
         if widest is None:
             return
-        enough_to_model = self._sampler.space.n_varying + 3
-        width = min(widest.width, max(min(_OPENING_WIDTH, widest.width // 2), enough_to_model))
+        width = min(widest.width, max(min(_OPENING_WIDTH, widest.width // 2), self._model.n_needed))
         opening = self._ladder.bracket(width, len(widest.levels))
         yield from self._run(opening, self._sampler.draw(width))
 

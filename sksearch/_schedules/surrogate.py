@@ -31,14 +31,14 @@ class Surrogate:
         self._features: dict[int, np.ndarray] = {}
         self._observed = np.empty((0, 3))  # candidate, budget, score
         self._n_at_kernel_fit = 0
-        self._n_needed = candidates.space.n_varying + 3  # d + 2, with the budget as a dimension
+        self.n_needed = candidates.space.n_varying + 3  # d + 2, with the budget as a dimension
         self._is_usable = False
         self.full = lowest
 
     @property
     def n_missing(self) -> int:
         """How many more observations it takes before the model is first used."""
-        return self._n_needed - len(self._ledger.log)
+        return self.n_needed - len(self._ledger.log)
 
     def update(self, full: int) -> bool:
         """Take in new results. False while there is nothing that a model could be trusted with."""
@@ -85,7 +85,7 @@ class Surrogate:
                 tells_apart = True
             elif len(here) != 1 and level != self.full:
                 is_kept &= levels != level
-        is_enough = tells_apart and is_kept.sum() >= self._n_needed
+        is_enough = tells_apart and is_kept.sum() >= self.n_needed
         return self._observed[is_kept & is_enough]
 
     def _choose_loss_scale(self, scores: np.ndarray) -> None:
