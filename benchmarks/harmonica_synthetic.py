@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 
 from benchmarks.tables import PLACEHOLDER_DATA
 from sksearch import HarmonicaSearchCV, HyperbandSearchCV
-from sksearch._schedules.sparse_recovery import explain
+from sksearch._schedules.harmonica.sparse_recovery import explain
 
 Polynomial = dict[tuple[int, ...], float]
 _SMALLEST_WEIGHTS = 100, 10, 1  # of each level; the largest is twice that

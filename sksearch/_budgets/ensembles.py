@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 from sksearch._budgets import kinds
-from sksearch._budgets.lesson import Lesson
+from sksearch._budgets.request import TrainingRequest
 
 # LightGBM's settings, under all their names, that draw random numbers or watch earlier rounds.
 _LIGHTGBM_FRACTIONS = (
@@ -30,10 +30,10 @@ _XGBOOST_FRACTIONS = ("subsample", "colsample_bytree", "colsample_bylevel", "col
 class WarmStart:
     """scikit-learn's ensembles, whose size is a running total."""
 
-    def suits(self, model: Any, lesson: Lesson) -> bool:
+    def suits(self, model: Any, request: TrainingRequest) -> bool:
         if isinstance(model, kinds.HISTOGRAM_BOOSTING):
-            return lesson.parameter == "max_iter"
-        if lesson.parameter != "n_estimators":
+            return request.parameter == "max_iter"
+        if request.parameter != "n_estimators":
             return False
         if isinstance(model, kinds.GRADIENT_BOOSTING):
             return model.n_iter_no_change is None  # a warm start forgets the recent losses
@@ -41,17 +41,17 @@ class WarmStart:
             return not model.oob_score
         return isinstance(model, kinds.FORESTS)
 
-    def resume(self, paused: Any, reached: int, unfitted: Any, lesson: Lesson) -> Any:
+    def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
         if not (isinstance(paused, kinds.HISTOGRAM_BOOSTING) and _has_stopped_early(paused)):
             # A forest skips the draws that it has used, so a generator must start afresh.
             paused.set_params(random_state=unfitted.random_state)
-            paused.set_params(warm_start=True, **{str(lesson.parameter): lesson.target})
+            paused.set_params(warm_start=True, **{str(request.parameter): request.target})
             with warnings.catch_warnings():
                 # The warning is about warm starts on other rows; these are the same.
                 warnings.filterwarnings("ignore", message="class_weight presets")
-                lesson.fit(paused)
+                request.fit(paused)
         return paused.set_params(
-            warm_start=unfitted.warm_start, **{str(lesson.parameter): lesson.target}
+            warm_start=unfitted.warm_start, **{str(request.parameter): request.target}
         )
 
 
@@ -72,14 +72,14 @@ class _NativeBooster:
     def booster_of(self, model: Any) -> Any:
         raise NotImplementedError
 
-    def resume(self, paused: Any, reached: int, unfitted: Any, lesson: Lesson) -> Any:
-        unfitted.set_params(n_estimators=lesson.target - reached)
-        lesson.fit(unfitted, **{self.keyword: self.booster_of(paused)})
-        return unfitted.set_params(n_estimators=lesson.target)
+    def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
+        unfitted.set_params(n_estimators=request.target - reached)
+        request.fit(unfitted, **{self.keyword: self.booster_of(paused)})
+        return unfitted.set_params(n_estimators=request.target)
 
-    def _is_plain_fit(self, lesson: Lesson) -> bool:
-        has_history = {self.keyword, "callbacks", "init_score"} & lesson.fit_params.keys()
-        return lesson.parameter == "n_estimators" and not has_history
+    def _is_plain_fit(self, request: TrainingRequest) -> bool:
+        has_history = {self.keyword, "callbacks", "init_score"} & request.fit_params.keys()
+        return request.parameter == "n_estimators" and not has_history
 
 
 class XGBoost(_NativeBooster):
@@ -88,8 +88,8 @@ class XGBoost(_NativeBooster):
     def booster_of(self, model: Any) -> Any:
         return model.get_booster()
 
-    def suits(self, model: Any, lesson: Lesson) -> bool:
-        if not (kinds.is_xgboost(model) and self._is_plain_fit(lesson)):
+    def suits(self, model: Any, request: TrainingRequest) -> bool:
+        if not (kinds.is_xgboost(model) and self._is_plain_fit(request)):
             return False
         params = model.get_params()
         return (
@@ -107,8 +107,8 @@ class LightGBM(_NativeBooster):
     def booster_of(self, model: Any) -> Any:
         return model.booster_
 
-    def suits(self, model: Any, lesson: Lesson) -> bool:
-        if not (kinds.is_lightgbm(model) and self._is_plain_fit(lesson)):
+    def suits(self, model: Any, request: TrainingRequest) -> bool:
+        if not (kinds.is_lightgbm(model) and self._is_plain_fit(request)):
             return False
         params = model.get_params()
         return (

@@ -12,7 +12,7 @@ from skorch import NeuralNet
 from skorch.callbacks import EarlyStopping
 
 from sksearch._budgets.freezing import Frozen, ModelPickler
-from sksearch._budgets.lesson import Lesson
+from sksearch._budgets.request import TrainingRequest
 
 _NEW = copyreg.__newobj__  # type: ignore[attr-defined]
 
@@ -35,9 +35,9 @@ class _NetPickler(ModelPickler):
         return super().reducer_override(obj)
 
 
-def freeze(state: Any, device: Any, lesson: Lesson) -> Frozen | None:
+def freeze(state: Any, device: Any, request: TrainingRequest) -> Frozen | None:
     """`torch.save` copies tensors to host memory and keeps shared storage shared."""
-    pins: list[Any] | None = [] if lesson.in_callers_process else None
+    pins: list[Any] | None = [] if request.in_callers_process else None
     pickling: Any = SimpleNamespace(
         __name__=__name__, Pickler=type("Pickler", (_NetPickler,), {"pins": pins})
     )
@@ -46,7 +46,7 @@ def freeze(state: Any, device: Any, lesson: Lesson) -> Frozen | None:
         torch.save(state, buffer, pickle_module=pickling, pickle_protocol=5)
     except Exception:  # such a net is trained from scratch at its next rung
         return None
-    return Frozen(buffer.getvalue(), lesson.target, tuple(pins or ()), str(device))
+    return Frozen(buffer.getvalue(), request.target, tuple(pins or ()), str(device))
 
 
 def thaw(frozen: Frozen, device: Any) -> Any:

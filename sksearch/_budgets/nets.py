@@ -9,7 +9,7 @@ from skorch.callbacks import Checkpoint, LoadInitState, TrainEndCheckpoint
 
 from sksearch._budgets import net_state
 from sksearch._budgets.freezing import Frozen
-from sksearch._budgets.lesson import Lesson
+from sksearch._budgets.request import TrainingRequest
 from sksearch._randomness import GeneratorStates, global_states, set_global_states
 from sksearch._scratch import Scratch
 
@@ -27,13 +27,15 @@ class _Pause:
     files: dict[str, bytes] = field(default_factory=dict)  # of Checkpoint callbacks
 
 
-def train_net(net: Any, lesson: Lesson, paused: Frozen | None) -> tuple[Any, Frozen | None]:
+def train_net(
+    net: Any, request: TrainingRequest, paused: Frozen | None
+) -> tuple[Any, Frozen | None]:
     if paused is not None and not net_state.can_move(paused.device, net.device):
         paused = None
     with closing(Scratch()) as folder:
         pause = _Pause(net) if paused is None else net_state.thaw(paused, net.device)
         pause.net.device = net.device
-        stretch = _Stretch(pause, lesson, paused.reached if paused else 0, folder)
+        stretch = _Stretch(pause, request, paused.reached if paused else 0, folder)
         stretch.run(own_settings={"warm_start": net.warm_start, "max_epochs": net.max_epochs})
     return pause.net, stretch.frozen
 
@@ -45,23 +47,27 @@ class _Stretch:
     frozen just before they hear of its end, so `load_best` affects the score and not the rest.
     """
 
-    def __init__(self, pause: _Pause, lesson: Lesson, reached: int, folder: Scratch) -> None:
-        self._pause, self._lesson, self._reached, self._folder = pause, lesson, reached, folder
+    def __init__(
+        self, pause: _Pause, request: TrainingRequest, reached: int, folder: Scratch
+    ) -> None:
+        self._pause, self._request, self._reached, self._folder = pause, request, reached, folder
         self._net = pause.net
-        self._counts_epochs = lesson.parameter == "max_epochs" and "epochs" not in lesson.fit_params
+        self._counts_epochs = (
+            request.parameter == "max_epochs" and "epochs" not in request.fit_params
+        )
         self._has_entered_epoch = False
         self._was_interrupted = False
         self.frozen: Frozen | None = None
 
     def run(self, own_settings: dict[str, Any]) -> None:
-        net, lesson = self._net, self._lesson
+        net, request = self._net, self._request
         if self._counts_epochs:
-            net.max_epochs = lesson.full or lesson.target  # callbacks may plan by it
+            net.max_epochs = request.full or request.target  # callbacks may plan by it
         if self._reached:
             net.warm_start = True
         vars(net).update(notify=_Hook(self._notify), fit_loop=_Hook(self._fit_loop))
         try:
-            lesson.fit(net)
+            request.fit(net)
         finally:
             del vars(net)["notify"], vars(net)["fit_loop"]
             vars(net).update(own_settings)
@@ -79,7 +85,7 @@ class _Stretch:
         elif event == "on_train_end":
             if self._was_interrupted:
                 return
-            if self._counts_epochs and self._lesson.will_pause:
+            if self._counts_epochs and self._request.will_pause:
                 self._freeze()
         try:
             type(self._net).notify(self._net, event, **details)
@@ -95,7 +101,7 @@ class _Stretch:
         pause.generators_at_split = pause.generators_at_split or global_states()
         set_global_states(pause.generators_at_split)
         if self._counts_epochs:
-            params["epochs"] = self._lesson.target - self._reached
+            params["epochs"] = self._request.target - self._reached
         try:
             return type(self._net).fit_loop(self._net, X, y, **params)
         except KeyboardInterrupt:
@@ -118,7 +124,7 @@ class _Stretch:
         pause.device_generator = net_state.device_generator(net.device)
         pause.gradients = [weights.grad for _, weights in net.get_all_learnable_params()]
         pause.files = {file.name: file.read_bytes() for file in self._folder.files()}
-        self.frozen = net_state.freeze(pause, net.device, self._lesson)
+        self.frozen = net_state.freeze(pause, net.device, self._request)
 
     def _isolate_checkpoints(self) -> None:
         """Point every Checkpoint callback at files that no other fit can see."""

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from sksearch._budgets import ensembles, incremental, kinds
 from sksearch._budgets.freezing import Frozen, freeze
-from sksearch._budgets.lesson import Lesson
+from sksearch._budgets.request import TrainingRequest
 from sksearch._randomness import seed_globals
 
 # Nets draw from PyTorch's one generator, so those in one process take turns.
@@ -16,10 +16,10 @@ _NET_LOCK = threading.RLock()
 
 
 class Continuation(Protocol):
-    def suits(self, model: Any, lesson: Lesson) -> bool:
+    def suits(self, model: Any, request: TrainingRequest) -> bool:
         """Whether resuming this model gives what a plain fit gives."""
 
-    def resume(self, paused: Any, reached: int, unfitted: Any, lesson: Lesson) -> Any: ...
+    def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any: ...
 
 
 _CONTINUATIONS: tuple[Continuation, ...] = (
@@ -45,26 +45,26 @@ def seeded_fit(estimator: Any, seed: int) -> Iterator[None]:
         yield
 
 
-def train(model: Any, lesson: Lesson, paused: Frozen | None) -> tuple[Any, Frozen | None]:
-    """The model at the lesson's budget and, where it can go on later, its paused form.
+def train(model: Any, request: TrainingRequest, paused: Frozen | None) -> tuple[Any, Frozen | None]:
+    """The model at the request's budget and, where it can go on later, its paused form.
 
     Call it inside `seeded_fit`. It seeds again, so that it does not matter whether a pipeline's
     earlier steps have just drawn random numbers or came from the cache.
     """
-    seed_globals(lesson.seed)
+    seed_globals(request.seed)
     if kinds.is_net(model):
         from sksearch._budgets.nets import train_net  # imports PyTorch
 
-        return train_net(model, lesson, paused)
+        return train_net(model, request, paused)
     if type(model).__module__.startswith("sklearn.") and getattr(model, "random_state", 0) is None:
-        model.random_state = lesson.seed  # fits on other threads share the global generator
-    continuation = next((each for each in _CONTINUATIONS if each.suits(model, lesson)), None)
+        model.random_state = request.seed  # fits on other threads share the global generator
+    continuation = next((each for each in _CONTINUATIONS if each.suits(model, request)), None)
     if continuation is None:
-        return lesson.fit(model), None
+        return request.fit(model), None
     if paused is None:
-        model = lesson.fit(model)
+        model = request.fit(model)
     else:
-        model = continuation.resume(pickle.loads(paused.data), paused.reached, model, lesson)
-    if not lesson.will_pause:
+        model = continuation.resume(pickle.loads(paused.data), paused.reached, model, request)
+    if not request.will_pause:
         return model, None
-    return model, freeze(model, lesson.target, lesson.in_callers_process)
+    return model, freeze(model, request.target, request.in_callers_process)

@@ -15,25 +15,25 @@ from sksearch._budgets.training import seeded_fit
 from sksearch._compat import Interval, StrOptions, fit_context, named_scorers
 from sksearch._estimators.base import SearchBase
 from sksearch._estimators.setup import Setup
-from sksearch._execution.checkpoint import CheckpointFile, FitStore
+from sksearch._execution.checkpoint.file import CheckpointFile, FitStore
+from sksearch._execution.checkpoint.fingerprint import fingerprint
 from sksearch._execution.clock import Deadline
-from sksearch._execution.devices import Devices
-from sksearch._execution.failures import report_failures
-from sksearch._execution.fingerprint import fingerprint
 from sksearch._execution.inputs import Inputs
 from sksearch._execution.interrupts import interrupts_resurface
 from sksearch._execution.job import Job, configured
 from sksearch._execution.messages import SINGLE_METRIC
-from sksearch._execution.narration import Narrator
 from sksearch._execution.paused import PausedModels, memory_limit
-from sksearch._execution.pools import open_pool
 from sksearch._execution.progress import Progress
-from sksearch._execution.record import Record
-from sksearch._execution.results import build_results, column_label, select_rows
+from sksearch._execution.reporter import Reporter
 from sksearch._execution.runner import Runner
 from sksearch._execution.time_limit import TimeLimit
+from sksearch._execution.workers.backends import open_pool
+from sksearch._execution.workers.devices import Devices
 from sksearch._randomness import derive_seed, preserved_globals, resolve_seed
-from sksearch._schedules.schedule import Algorithm, Schedule
+from sksearch._results.cv_results import build_results, column_label, select_rows
+from sksearch._results.failures import report_failures
+from sksearch._results.record import Record
+from sksearch._schedules.schedule import Schedule, Scheduler
 from sksearch._scratch import Scratch
 
 COUNT = Interval(Integral, 1, None, closed="left")
@@ -41,7 +41,7 @@ AUTO = StrOptions({"auto"})
 
 
 class BudgetedSearch(SearchBase):
-    """A subclass supplies the algorithm, and stores whatever that has to say."""
+    """A subclass supplies the scheduler, and stores whatever that has to say."""
 
     _parameter_constraints: dict[str, Any] = {
         **SearchBase._parameter_constraints,
@@ -64,10 +64,10 @@ class BudgetedSearch(SearchBase):
             if name not in ("self", "__class__"):
                 setattr(self, name, value)
 
-    def _make_algorithm(self, setup: Setup) -> Algorithm:
+    def _make_scheduler(self, setup: Setup) -> Scheduler:
         raise NotImplementedError
 
-    def _store_findings(self, setup: Setup, algorithm: Any, record: Record) -> None:
+    def _store_findings(self, setup: Setup, scheduler: Any, record: Record) -> None:
         """Set the fitted attributes that only this search has."""
 
     def plan(self, X: Any, y: Any = None, **params: Any) -> Bunch:
@@ -90,7 +90,7 @@ class BudgetedSearch(SearchBase):
         self._validate_params()
         inputs = self._read_inputs(X, y, params)
         setup = self._set_up(inputs, resolve_seed(self.random_state))
-        return setup.describe(self._make_algorithm(setup).outline())
+        return setup.describe(self._make_scheduler(setup).plan())
 
     @fit_context(prefer_skip_nested_validation=False)
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
@@ -113,8 +113,8 @@ class BudgetedSearch(SearchBase):
         inputs = self._read_inputs(X, y, params)
         with ExitStack() as stack:
             setup, store = self._set_up_with_checkpoint(inputs, stack)
-            algorithm = self._make_algorithm(setup)
-            schedule = Schedule(algorithm, setup.ledger, setup.resource.maximum)
+            scheduler = self._make_scheduler(setup)
+            schedule = Schedule(scheduler, setup.history, setup.resource.maximum)
             record = Record(self.refit, self._check_refit_for_multimetric)
             runner = self._make_runner(setup, schedule, record, store, deadline, stack)
             self._forget_previous_fit()
@@ -122,8 +122,8 @@ class BudgetedSearch(SearchBase):
                 runner.run(schedule)
             finally:  # so that Ctrl-C and errors leave the finished evaluations behind
                 self._store_results(setup, record)
-                self._store_findings(setup, algorithm, record)
-        self._choose_winner(record, schedule.outline.is_exhaustive)
+                self._store_findings(setup, scheduler, record)
+        self._choose_winner(record, schedule.plan.is_exhaustive)
         if self.refit:
             self._refit(inputs, setup.seed)
         self._store_scorer(inputs)
@@ -172,7 +172,7 @@ class BudgetedSearch(SearchBase):
         stack.enter_context(preserved_globals())
         one_by_one = store is not None or math.isfinite(deadline.seconds)
         pool = stack.enter_context(open_pool(job, setup.n_workers, self.pre_dispatch, one_by_one))
-        total = setup.total_resources(schedule.outline)
+        total = setup.total_resources(schedule.plan)
         progress = stack.enter_context(Progress(self.verbose, total, type(self).__name__))
         return Runner(
             pool,
@@ -183,7 +183,7 @@ class BudgetedSearch(SearchBase):
             record,
             PausedModels(scratch, memory_limit()),
             TimeLimit(deadline, resource.maximum, math.ceil(n_folds / setup.n_workers)),
-            Narrator(progress, resource.name, n_folds),
+            Reporter(progress, resource.name, n_folds),
             store,
         )
 

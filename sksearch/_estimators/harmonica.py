@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 
 from sksearch._compat import Interval, StrOptions
-from sksearch._estimators import algorithms
+from sksearch._estimators import schedulers
 from sksearch._estimators.budgeted import AUTO, COUNT, BudgetedSearch
 from sksearch._estimators.docstrings import with_shared_docs
 from sksearch._estimators.setup import Setup
-from sksearch._execution.record import Record
-from sksearch._schedules.halving import SideBySide
-from sksearch._schedules.harmonica import Harmonica, StageSettings
-from sksearch._schedules.hyperband import Hyperband
-from sksearch._schedules.ladder import Ladder
-from sksearch._schedules.layout import Settings
-from sksearch._schedules.schedule import Algorithm
+from sksearch._results.record import Record
+from sksearch._schedules.halving import SuccessiveHalving
+from sksearch._schedules.harmonica.scheduler import Harmonica, StageSettings
+from sksearch._schedules.hyperband.layout import Settings
+from sksearch._schedules.hyperband.scheduler import Hyperband
+from sksearch._schedules.rungs import Rungs
+from sksearch._schedules.schedule import Scheduler
 from sksearch._space.candidates import Sampler
 
 _RANDOM_CANDIDATES = 20
@@ -136,8 +136,8 @@ class HarmonicaSearchCV(BudgetedSearch):
     ) -> None:
         self._store_arguments(locals())
 
-    def _make_algorithm(self, setup: Setup) -> Algorithm:
-        if self.base_search == "random" and setup.ladder is None:
+    def _make_scheduler(self, setup: Setup) -> Scheduler:
+        if self.base_search == "random" and setup.rungs is None:
             raise ValueError(
                 "base_search='random' needs a full budget. Set max_resources, or choose another "
                 "base_search."
@@ -154,42 +154,44 @@ class HarmonicaSearchCV(BudgetedSearch):
         )
         make_base = partial(self._make_base, setup)
         return Harmonica(
-            setup.sampler, setup.ledger, setup.settings, stages, make_base, setup.schedule_seed
+            setup.sampler, setup.history, setup.settings, stages, make_base, setup.schedule_seed
         )
 
     def _stage_resources(self, setup: Setup) -> int:
         if isinstance(self.stage_resources, str):
-            return setup.ladder.levels[-3:][0] if setup.ladder else setup.resource.minimum
-        if setup.ladder and self.stage_resources > setup.ladder.full:
+            return setup.rungs.levels[-3:][0] if setup.rungs else setup.resource.minimum
+        if setup.rungs and self.stage_resources > setup.rungs.full:
             raise ValueError(
                 f"stage_resources={self.stage_resources} is more than the full budget of "
-                f"{setup.resource.name}={setup.ladder.full}. Lower it, or use 'auto'."
+                f"{setup.resource.name}={setup.rungs.full}. Lower it, or use 'auto'."
             )
         return int(self.stage_resources)
 
-    def _make_base(self, setup: Setup, sampler: Sampler, settings: Settings) -> Algorithm:
+    def _make_base(self, setup: Setup, sampler: Sampler, settings: Settings) -> Scheduler:
         if self.base_search == "hyperjump":
-            jump = algorithms.jump_settings(self, setup)
-            return algorithms.hyperjump(setup, sampler, settings, jump)
-        if self.base_search == "random" and setup.ladder:
-            if settings.n_iter == "auto" and len(setup.ladder.levels) > 1:
+            jump = schedulers.jump_settings(self, setup)
+            return schedulers.hyperjump(setup, sampler, settings, jump)
+        if self.base_search == "random" and setup.rungs:
+            if settings.n_iter == "auto" and len(setup.rungs.levels) > 1:
                 settings = replace(settings, n_iter=_RANDOM_CANDIDATES + len(settings.initial))
-            one_rung = Ladder(setup.ladder.full, setup.ladder.full, self.factor)
-            return Hyperband(sampler, setup.ledger, one_rung, settings, SideBySide(setup.ledger))
+            one_rung = Rungs(setup.rungs.full, setup.rungs.full, self.factor)
+            return Hyperband(
+                sampler, setup.history, one_rung, settings, SuccessiveHalving(setup.history)
+            )
         if self.base_search == "halving":
             settings = replace(settings, n_brackets=1)
-        return algorithms.hyperband(setup, sampler, settings)
+        return schedulers.hyperband(setup, sampler, settings)
 
-    def _store_findings(self, setup: Setup, algorithm: Any, record: Record) -> None:
+    def _store_findings(self, setup: Setup, scheduler: Any, record: Record) -> None:
         if rows := record.rows():
             self.cv_results_["stage"] = np.array([row.trial.stage for row in rows])
         self.terms_ = [
             {"stage": term.stage, "parameters": term.parameters, "weight": term.weight}
-            for term in algorithm.findings
+            for term in scheduler.findings
             if term.is_kept
         ]
-        self.param_importances_ = algorithm.importances()
-        if algorithm.found_only_noise:
+        self.param_importances_ = scheduler.importances()
+        if scheduler.found_only_noise:
             warnings.warn(
                 "No parameter's effect stood out from the noise, so none was fixed and the base "
                 "search ran on the whole space. Raise stage_resources or n_stage_candidates to "

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sksearch._estimators import algorithms
+from sksearch._estimators import schedulers
 from sksearch._estimators.budgeted import BudgetedSearch
 from sksearch._estimators.docstrings import with_shared_docs
 from sksearch._estimators.setup import Setup
-from sksearch._schedules.schedule import Algorithm
+from sksearch._schedules.schedule import Scheduler
 
 
 @with_shared_docs
@@ -74,5 +74,5 @@ class HyperbandSearchCV(BudgetedSearch):
     ) -> None:
         self._store_arguments(locals())
 
-    def _make_algorithm(self, setup: Setup) -> Algorithm:
-        return algorithms.hyperband(setup, setup.sampler, setup.settings)
+    def _make_scheduler(self, setup: Setup) -> Scheduler:
+        return schedulers.hyperband(setup, setup.sampler, setup.settings)

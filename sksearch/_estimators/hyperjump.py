@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from sksearch._compat import Interval
-from sksearch._estimators import algorithms
+from sksearch._estimators import schedulers
 from sksearch._estimators.budgeted import AUTO, COUNT, BudgetedSearch
 from sksearch._estimators.docstrings import with_shared_docs
 from sksearch._estimators.setup import Setup
-from sksearch._execution.record import Record
-from sksearch._schedules.schedule import Algorithm
+from sksearch._results.record import Record
+from sksearch._schedules.schedule import Scheduler
 
 _SHARE = Interval(Real, 0, 1, closed="both")
 
@@ -113,9 +113,9 @@ class HyperJumpSearchCV(BudgetedSearch):
     ) -> None:
         self._store_arguments(locals())
 
-    def _make_algorithm(self, setup: Setup) -> Algorithm:
-        jump = algorithms.jump_settings(self, setup)
-        return algorithms.hyperjump(setup, setup.sampler, setup.settings, jump)
+    def _make_scheduler(self, setup: Setup) -> Scheduler:
+        jump = schedulers.jump_settings(self, setup)
+        return schedulers.hyperjump(setup, setup.sampler, setup.settings, jump)
 
-    def _store_findings(self, setup: Setup, algorithm: Any, record: Record) -> None:
-        self.jumps_ = [asdict(jump) for jump in setup.ledger.jumps]
+    def _store_findings(self, setup: Setup, scheduler: Any, record: Record) -> None:
+        self.jumps_ = [asdict(jump) for jump in setup.history.jumps]

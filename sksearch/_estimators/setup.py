@@ -16,12 +16,12 @@ from sksearch._compat import num_samples, safe_split
 from sksearch._execution.clock import Deadline
 from sksearch._execution.inputs import Fold, Inputs
 from sksearch._execution.job import configured
-from sksearch._execution.pools import count_workers, dask_backend
+from sksearch._execution.workers.backends import count_workers, dask_backend
 from sksearch._randomness import derive_seed
-from sksearch._schedules.ladder import Ladder
-from sksearch._schedules.layout import Settings
-from sksearch._schedules.ledger import Ledger
-from sksearch._schedules.schedule import Outline
+from sksearch._schedules.history import History
+from sksearch._schedules.hyperband.layout import Settings
+from sksearch._schedules.rungs import Rungs
+from sksearch._schedules.schedule import Plan
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.space import Params, Space
 
@@ -57,9 +57,9 @@ class Setup:
         self.candidates = Candidates(space)
         self.schedule_seed = derive_seed(seed, "schedule")
         self.sampler = Sampler(self.candidates, self.schedule_seed)
-        self.ledger = Ledger()
+        self.history = History()
         self.factor = search.factor
-        self.ladder = _ladder(search, self.resource)
+        self.rungs = _rungs(search, self.resource)
         self.settings = Settings(
             n_iter=_plain(search.n_iter),
             n_brackets=_plain(search.n_brackets),
@@ -72,31 +72,31 @@ class Setup:
         train, test = self.folds[fold]
         return (self._subsets.rows(fold, resources) if self.resource.is_rows else train), test
 
-    def total_resources(self, outline: Outline) -> float:
-        planned = sum(bracket.resources() for bracket in outline.brackets)
-        return math.inf if outline.repeats else planned * len(self.folds)
+    def total_resources(self, plan: Plan) -> float:
+        planned = sum(bracket.resources() for bracket in plan.brackets)
+        return math.inf if plan.repeats else planned * len(self.folds)
 
-    def describe(self, outline: Outline) -> Bunch:
-        brackets = outline.brackets
+    def describe(self, plan: Plan) -> Bunch:
+        brackets = plan.brackets
         full = self.resource.maximum or max(bracket.levels[-1] for bracket in brackets)
-        n_evaluations = math.inf if outline.repeats else sum(sum(each.sizes) for each in brackets)
+        n_evaluations = math.inf if plan.repeats else sum(sum(each.sizes) for each in brackets)
         return Bunch(
             resource=self.resource.name,
             brackets=[Bunch(n_candidates=[*b.sizes], n_resources=[*b.levels]) for b in brackets],
             n_fits=n_evaluations * len(self.folds),
-            cost=self.total_resources(outline) / full,
+            cost=self.total_resources(plan) / full,
         )
 
 
-def _ladder(search: Any, resource: Resource) -> Ladder | None:
+def _rungs(search: Any, resource: Resource) -> Rungs | None:
     if resource.maximum is None:
         return None
-    ladder = Ladder(resource.minimum, resource.maximum, search.factor)
+    rungs = Rungs(resource.minimum, resource.maximum, search.factor)
     is_default = search.n_brackets == search.min_resources == "auto" and search.factor == 3
-    if is_default and resource.is_rows and resource.maximum < _FEW_ROWS and len(ladder.levels) > 2:
+    if is_default and resource.is_rows and resource.maximum < _FEW_ROWS and len(rungs.levels) > 2:
         # On few rows the number of fits costs more than their size, so skip the middle rung.
-        return Ladder(ladder.levels[-3], resource.maximum, search.factor**2)
-    return ladder
+        return Rungs(rungs.levels[-3], resource.maximum, search.factor**2)
+    return rungs
 
 
 def _plain(value: Any) -> Any:

@@ -14,16 +14,16 @@ from sklearn.base import clone
 
 from sksearch._budgets import kinds
 from sksearch._budgets.freezing import Frozen
-from sksearch._budgets.lesson import Lesson
 from sksearch._budgets.preprocessing import Preprocessed, StepCache, can_share_steps, with_model
+from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.resource import Resource
 from sksearch._budgets.training import seeded_fit, train
 from sksearch._compat import named_scorers, only_reads_predictions
-from sksearch._execution.devices import Devices
-from sksearch._execution.fingerprint import fingerprint
+from sksearch._execution.checkpoint.fingerprint import fingerprint
 from sksearch._execution.inputs import Inputs
 from sksearch._execution.interrupts import interrupts_resurface
 from sksearch._execution.messages import SINGLE_METRIC, Outcome, Reply, Scores, Task
+from sksearch._execution.workers.devices import Devices
 from sksearch._randomness import derive_seed, preserved_globals
 
 
@@ -130,9 +130,9 @@ class _Fit:
     def _training_data(self) -> tuple[Any, Any, dict[str, Any]]:
         return *self._rows(), self._inputs.cut(self._inputs.fit_params, self._task.train)
 
-    def _lesson(self, data: tuple[Any, Any, dict[str, Any]], prefix: str) -> Lesson:
+    def _request(self, data: tuple[Any, Any, dict[str, Any]], prefix: str) -> TrainingRequest:
         resource = self._job.resource
-        return Lesson(
+        return TrainingRequest(
             *data,
             seed=self._seed,
             parameter=resource.name[len(prefix) :] if self._is_model_budget(prefix) else None,
@@ -148,15 +148,15 @@ class _Fit:
     def _train(self) -> _Trained:
         paused = self._task.paused
         if not can_share_steps(self._estimator):
-            lesson = self._lesson(self._training_data(), prefix="")
-            return _Trained(*train(self._estimator, lesson, paused))
+            request = self._request(self._training_data(), prefix="")
+            return _Trained(*train(self._estimator, request, paused))
         shared = self._job.cache.get(self._preprocessing_key(), self._preprocess)
         if paused and paused.features_digest != shared.digest:
             paused = None  # another worker's steps drew other random numbers
         # Copies, because a model may overwrite its input.
         X, y, fit_params = shared.training
-        lesson = self._lesson((copy.deepcopy(X), copy.deepcopy(y), fit_params), self._prefix)
-        model, frozen = train(self._model, lesson, paused)
+        request = self._request((copy.deepcopy(X), copy.deepcopy(y), fit_params), self._prefix)
+        model, frozen = train(self._model, request, paused)
         frozen = frozen and replace(frozen, features_digest=shared.digest)
         return _Trained(with_model(shared.steps, model), frozen, model, shared.validation)
 

@@ -8,16 +8,16 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from sksearch._execution.checkpoint import FitStore
+from sksearch._execution.checkpoint.file import FitStore
 from sksearch._execution.inputs import Fold
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Outcome, Reply, Task
-from sksearch._execution.narration import Narrator
 from sksearch._execution.paused import PausedModels
-from sksearch._execution.pools import Pool
-from sksearch._execution.record import Record, Row
+from sksearch._execution.reporter import Reporter
 from sksearch._execution.time_limit import TimeLimit
-from sksearch._schedules.ledger import Result, Trial
+from sksearch._execution.workers.pool import Pool
+from sksearch._results.record import Record, Row
+from sksearch._schedules.history import Result, Trial
 from sksearch._schedules.schedule import Schedule
 from sksearch._space.candidates import Candidates
 
@@ -34,7 +34,7 @@ class Runner:
     record: Record
     paused: PausedModels
     limit: TimeLimit
-    narrator: Narrator
+    reporter: Reporter
     store: FitStore | None
 
     def __post_init__(self) -> None:
@@ -46,8 +46,8 @@ class Runner:
     def run(self, schedule: Schedule) -> None:
         while trials := schedule.ask():
             contenders = schedule.waiting() | {trial.candidate for trial in trials}
-            self.paused.keep_only(contenders, may_return=schedule.outline.revisits)
-            self.narrator.announce(trials)
+            self.paused.keep_only(contenders, may_return=schedule.plan.revisits)
+            self.reporter.announce(trials)
             if not self._evaluate_in_time(trials):
                 return
             for trial in trials:
@@ -144,7 +144,7 @@ class Runner:
             is_new = fold not in self._outcomes[candidate, resources]
             if is_new and not (must_raise and (outcome.fit_error or outcome.score_error)):
                 self._outcomes[candidate, resources][fold] = outcome
-                self.narrator.skip_fit(resources)
+                self.reporter.skip_fit(resources)
 
     def _receive(self, reply: Reply) -> None:
         candidate, resources, fold = reply.key
@@ -154,7 +154,7 @@ class Runner:
             self.store.save(params, resources, fold, reply.outcome)
         self.paused.put(candidate, fold, reply.paused)
         self._seconds_per_resource[candidate] = reply.outcome.seconds / resources
-        self.narrator.finish_fit(params, resources, fold, reply.outcome)
+        self.reporter.finish_fit(params, resources, fold, reply.outcome)
 
     def _close_if_complete(self, key: tuple[int, int], trials: list[Trial]) -> None:
         outcomes = self._outcomes[key]
@@ -162,4 +162,4 @@ class Runner:
             for trial in trials:
                 row = self.record.add(trial, [outcomes[fold] for fold in range(self.n_folds)])
                 self.limit.observe(row)
-                self.narrator.show_leader(self.record.leader)
+                self.reporter.show_leader(self.record.leader)

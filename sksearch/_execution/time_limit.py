@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from sksearch._execution.clock import Deadline
-from sksearch._execution.record import Row
+from sksearch._results.record import Row
 
 _SAFETY_MARGIN = 1.5
 _LARGEST_RESERVE = 0.6  # of max_time: estimates from a small budget can be far too high

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Protocol
 
-from sksearch._schedules.ladder import Bracket
-from sksearch._schedules.ledger import Ledger, Steps, Trial
+from sksearch._schedules.history import History, Steps, Trial
+from sksearch._schedules.rungs import Bracket
 
 # Given a number and candidates to leave out, finds that many entrants or as many as are left.
-Recruit = Callable[[int, list[int]], list[int]]
+SampleCandidates = Callable[[int, list[int]], list[int]]
 Round = Generator[list[Trial], None, list[list[int]]]
 
 
@@ -27,9 +27,13 @@ class Allowance:
         return granted
 
 
-class Tactics(Protocol):
-    def play(
-        self, brackets: list[Bracket], recruit: Recruit, allowance: Allowance, may_return: bool
+class BracketRunner(Protocol):
+    def run_round(
+        self,
+        brackets: list[Bracket],
+        sample: SampleCandidates,
+        allowance: Allowance,
+        may_return: bool,
     ) -> Round:
         """Fill and run a round of brackets, and return their entrants.
 
@@ -37,20 +41,24 @@ class Tactics(Protocol):
         """
 
 
-class SideBySide:
+class SuccessiveHalving:
     """Plain halving, with the ready rungs of all brackets in one batch."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, history: History) -> None:
+        self._history = history
 
-    def play(
-        self, brackets: list[Bracket], recruit: Recruit, allowance: Allowance, may_return: bool
+    def run_round(
+        self,
+        brackets: list[Bracket],
+        sample: SampleCandidates,
+        allowance: Allowance,
+        may_return: bool,
     ) -> Round:
         fields: list[list[int]] = []
         for bracket in brackets:
-            fields.append(recruit(bracket.width, [each for field in fields for each in field]))
+            fields.append(sample(bracket.width, [each for field in fields for each in field]))
         runs = [
-            _halve(self._ledger, field, bracket, allowance)
+            _halve(self._history, field, bracket, allowance)
             for field, bracket in zip(fields, brackets, strict=True)
             if field
         ]
@@ -59,21 +67,21 @@ class SideBySide:
         return fields
 
 
-def _halve(ledger: Ledger, entrants: list[int], bracket: Bracket, allowance: Allowance) -> Steps:
-    number = ledger.open_bracket()
+def _halve(history: History, entrants: list[int], bracket: Bracket, allowance: Allowance) -> Steps:
+    number = history.open_bracket()
     for rung, level in enumerate(bracket.levels):
-        yield ledger.trials(entrants, level, number, rung)
+        yield history.trials(entrants, level, number, rung)
         if level < bracket.levels[-1]:
-            entrants = promote(ledger, entrants, bracket, rung, allowance)
+            entrants = promote(history, entrants, bracket, rung, allowance)
 
 
 def promote(
-    ledger: Ledger, entrants: list[int], bracket: Bracket, rung: int, allowance: Allowance
+    history: History, entrants: list[int], bracket: Bracket, rung: int, allowance: Allowance
 ) -> list[int]:
     """The best of a finished rung, those tied with them, and those that it could not judge."""
     level, quota = bracket.levels[rung], bracket.sizes[rung + 1]
-    scores = ledger.scores_at[level]
-    earlier = ledger.scores_at[bracket.levels[rung - 1]] if rung else {}
+    scores = history.scores_at[level]
+    earlier = history.scores_at[bracket.levels[rung - 1]] if rung else {}
     ranked = sorted(
         (candidate for candidate in entrants if candidate in scores),
         key=lambda candidate: (-scores[candidate], -earlier.get(candidate, -math.inf)),
@@ -86,17 +94,17 @@ def promote(
             # Scores that rise in step come from one model under several names; one will do.
             tied = [candidate for candidate in tied if earlier.get(candidate) != earlier[last]]
         ranked = ranked[:quota] + tied[: allowance.take(len(tied), bracket.levels[rung + 1])]
-    return ranked + unjudged(ledger, entrants, level)
+    return ranked + unjudged(history, entrants, level)
 
 
-def unjudged(ledger: Ledger, entrants: list[int], level: int) -> list[int]:
+def unjudged(history: History, entrants: list[int], level: int) -> list[int]:
     """Those that are past this rung already, or whose failure may be the budget's fault."""
     return [
         candidate
         for candidate in entrants
         if (
             result.excused
-            if (result := ledger.results.get(candidate, {}).get(level))
-            else ledger.reached(candidate) > level
+            if (result := history.results.get(candidate, {}).get(level))
+            else history.reached(candidate) > level
         )
     ]

@@ -1,4 +1,4 @@
-"""The ask/tell interface between an algorithm and whatever evaluates for it."""
+"""The ask/tell interface between an scheduler and whatever evaluates for it."""
 
 from dataclasses import dataclass, field
 from functools import cache
@@ -6,15 +6,15 @@ from typing import Protocol
 
 from threadpoolctl import ThreadpoolController
 
-from sksearch._schedules.ladder import Bracket
-from sksearch._schedules.ledger import Ledger, Result, Steps, Trial
+from sksearch._schedules.history import History, Result, Steps, Trial
+from sksearch._schedules.rungs import Bracket
 
 _thread_pools = cache(ThreadpoolController)  # finding the loaded libraries takes milliseconds
 
 
 @dataclass(frozen=True)
-class Outline:
-    """What an algorithm means to evaluate. `repeats` says that it goes on without end."""
+class Plan:
+    """What an scheduler means to evaluate. `repeats` says that it goes on without end."""
 
     brackets: list[Bracket] = field(default_factory=list)
     repeats: bool = False
@@ -22,20 +22,20 @@ class Outline:
     is_exhaustive: bool = False
 
 
-class Algorithm(Protocol):
-    def outline(self) -> Outline: ...
+class Scheduler(Protocol):
+    def plan(self) -> Plan: ...
 
     def steps(self) -> Steps:
-        """Yield batches of trials. Their results are in the ledger when it resumes."""
+        """Yield batches of trials. Their results are in the history when it resumes."""
 
 
 class Schedule:
     """Ask for a batch, tell each of its results, and ask again until the batch is empty."""
 
-    def __init__(self, algorithm: Algorithm, ledger: Ledger, full: int | None) -> None:
-        self.outline = algorithm.outline()
-        self._ledger = ledger
-        self._steps = self._with_rescue(algorithm, full)
+    def __init__(self, scheduler: Scheduler, history: History, full: int | None) -> None:
+        self.plan = scheduler.plan()
+        self._history = history
+        self._steps = self._with_rescue(scheduler, full)
 
     def ask(self) -> list[Trial]:
         # Threads only slow such small matrices down, and would make rounding depend on the cores.
@@ -43,20 +43,20 @@ class Schedule:
             return next((batch for batch in self._steps if batch), [])
 
     def tell(self, trial: Trial, result: Result) -> None:
-        self._ledger.add(trial, result)
+        self._history.add(trial, result)
 
     def waiting(self) -> set[int]:
         """Candidates outside the current batch whose models are still needed."""
-        return self._ledger.waiting
+        return self._history.waiting
 
-    def _with_rescue(self, algorithm: Algorithm, full: int | None) -> Steps:
+    def _with_rescue(self, scheduler: Scheduler, full: int | None) -> Steps:
         """If every finalist fails, fall back on the runners-up until one succeeds."""
-        yield from algorithm.steps()
-        ledger = self._ledger
-        if full is None or ledger.scores_at[full]:
+        yield from scheduler.steps()
+        history = self._history
+        if full is None or history.scores_at[full]:
             return
-        bracket = ledger.open_bracket()
-        for candidate in sorted(ledger.results, key=ledger.standing, reverse=True):
-            yield ledger.trials([candidate], full, bracket, 0)
-            if ledger.scores_at[full]:
+        bracket = history.open_bracket()
+        for candidate in sorted(history.results, key=history.standing, reverse=True):
+            yield history.trials([candidate], full, bracket, 0)
+            if history.scores_at[full]:
                 return

@@ -4,7 +4,7 @@ from scipy.optimize import approx_fprime
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import DotProduct, Kernel, Matern
 
-from sksearch._schedules.gaussian_process import GaussianProcess
+from sksearch._surrogate.gaussian_process import GaussianProcess
 
 rng = np.random.default_rng(0)
 GROUPS = np.array([0, 1, 1])

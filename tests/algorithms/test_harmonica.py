@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import loguniform
 
 from sksearch import HarmonicaSearchCV, HyperbandSearchCV
-from sksearch._schedules.sparse_recovery import Term, best_assignments, explain
+from sksearch._schedules.harmonica.sparse_recovery import Term, best_assignments, explain
 from tests.helpers import NO_DATA, assert_same_results, formula_search
 
 SWITCHES = {f"s{i}": [False, True] for i in range(40)}

@@ -10,11 +10,11 @@ from joblib.parallel import ThreadingBackend
 from scipy.stats import uniform
 
 from sksearch import HyperbandSearchCV
-from sksearch._schedules.halving import SideBySide
-from sksearch._schedules.hyperband import Hyperband
-from sksearch._schedules.ladder import Ladder, doubling_round
-from sksearch._schedules.layout import Settings
-from sksearch._schedules.ledger import Ledger, Result
+from sksearch._schedules.halving import SuccessiveHalving
+from sksearch._schedules.history import History, Result
+from sksearch._schedules.hyperband.layout import Settings
+from sksearch._schedules.hyperband.scheduler import Hyperband
+from sksearch._schedules.rungs import Rungs, doubling_round
 from sksearch._schedules.schedule import Schedule
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.space import Space
@@ -24,11 +24,11 @@ CONTINUOUS = {"a": uniform(0, 5), "b": uniform(0, 4)}
 PUBLISHED = {"space": CONTINUOUS, "steps": 81, "min_resources": 1, "n_brackets": "all"}
 
 
-def batches(space, ladder, score, **settings):
+def batches(space, rungs, score, **settings):
     """Drive the schedule by ask and tell alone."""
-    ledger, sampler = Ledger(), Sampler(Candidates(Space(space)), 0)
-    algorithm = Hyperband(sampler, ledger, ladder, Settings(**settings), SideBySide(ledger))
-    schedule = Schedule(algorithm, ledger, ladder.full)
+    history, sampler = History(), Sampler(Candidates(Space(space)), 0)
+    scheduler = Hyperband(sampler, history, rungs, Settings(**settings), SuccessiveHalving(history))
+    schedule = Schedule(scheduler, history, rungs.full)
     while batch := schedule.ask():
         for trial in batch:
             schedule.tell(trial, Result(score(trial)))
@@ -71,7 +71,7 @@ def test_n_iter_candidates_enter(n_iter, n_brackets):
 
 
 def test_the_ready_rungs_of_all_brackets_form_one_batch():
-    found = batches(CONTINUOUS, Ladder(1, 81, 3), lambda t: t.candidate, n_brackets="all")
+    found = batches(CONTINUOUS, Rungs(1, 81, 3), lambda t: t.candidate, n_brackets="all")
     assert [len(batch) for batch in found] == [143, 45, 13, 4, 1]
 
 
@@ -90,8 +90,8 @@ def test_one_pool_serves_the_whole_fit():
 
 
 @given(st.integers(1, 50), st.integers(1, 3000), st.sampled_from([1.5, 2, 3, 10]))
-def test_the_ladder_spans_the_budgets(minimum, extra, factor):
-    levels = Ladder(minimum, minimum + extra, factor).levels
+def test_the_rungs_spans_the_budgets(minimum, extra, factor):
+    levels = Rungs(minimum, minimum + extra, factor).levels
     assert levels[-1] == minimum + extra
     assert minimum <= levels[0] < minimum * factor
     assert list(levels) == sorted(set(levels))
@@ -111,7 +111,7 @@ def test_defaults_never_repeat_and_never_cost_more_than_the_grid(
     space = {f"p{i}": range(n) for i, n in enumerate(shape)}
     found = batches(
         space,
-        Ladder(1, full, 3),
+        Rungs(1, full, 3),
         lambda trial: float(rng.integers(n_distinct_scores)),
         n_brackets=n_brackets,
         rungs_requested=rungs_requested,

@@ -10,13 +10,13 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import make_scorer, mean_absolute_error
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
-from sksearch._schedules import gaussian_process
-from sksearch._schedules.bracket_choice import best_bracket, small_brackets
-from sksearch._schedules.ladder import Ladder
-from sksearch._schedules.ledger import Ledger, Result, Trial
-from sksearch._schedules.surrogate import Surrogate
+from sksearch._schedules.history import History, Result, Trial
+from sksearch._schedules.hyperjump.bracket_choice import best_bracket, small_brackets
+from sksearch._schedules.rungs import Rungs
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.space import Space
+from sksearch._surrogate import gaussian_process
+from sksearch._surrogate.surrogate import Surrogate
 from tests.helpers import (
     BEST,
     GRID,
@@ -70,16 +70,16 @@ def test_warm_started_brackets_hold_better_candidates():
 
 
 def goes_straight(is_predictive, seed):
-    rng, ledger, ladder = np.random.default_rng(seed), Ledger(), Ladder(3, 9, 3)
+    rng, history, rungs = np.random.default_rng(seed), History(), Rungs(3, 9, 3)
     candidates = Candidates(Space({f"p{i}": uniform() for i in range(6)}))
     drawn = Sampler(candidates, seed).draw(39)
     for candidate, rung in product(drawn[:30], range(2)):
         if rung == 0 or not is_predictive:
             score = rng.uniform(0.2, 0.8)
-        ledger.add(Trial(candidate, ladder.levels[rung], 0, rung), Result(score))
-    model = Surrogate(candidates, ledger, lowest=3, best_possible=1.0)
-    assert model.update(ladder.full)
-    chosen = best_bracket(small_brackets(ladder, 1, 9), drawn[30:], model, ledger, rng)
+        history.add(Trial(candidate, rungs.levels[rung], 0, rung), Result(score))
+    model = Surrogate(candidates, history, lowest=3, best_possible=1.0)
+    assert model.update(rungs.full)
+    chosen = best_bracket(small_brackets(rungs, 1, 9), drawn[30:], model, history, rng)
     return chosen.levels == (9,)
 
 

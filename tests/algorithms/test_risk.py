@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sksearch._schedules.jumps import Outlook, candidate_sets
-from sksearch._schedules.risk import expected_improvement, expected_regret
+from sksearch._schedules.hyperjump.lookahead import Lookahead, candidate_sets
+from sksearch._schedules.hyperjump.risk import expected_improvement, expected_regret
 
 KINDS = {"tested": [0, 0, 0], "untested": [0.2, 0.5, 0.9], "mixed": [0, 0.4, 0]}
 
@@ -55,9 +55,9 @@ def test_candidate_sets_swap_by_mean_and_by_bounds():
     ]
 
 
-def outlook(sd, incumbent=None, threshold=0.1):
+def lookahead(sd, incumbent=None, threshold=0.1):
     mean = np.tile(np.linspace(0, 4, 9), (3, 1))
-    return Outlook(mean, np.broadcast_to(sd, (3, 9)).copy(), (3, 1), incumbent, 1.0, 3, threshold)
+    return Lookahead(mean, np.broadcast_to(sd, (3, 9)).copy(), (3, 1), incumbent, 1.0, 3, threshold)
 
 
 def test_risks_add_up_over_hops():
@@ -65,21 +65,21 @@ def test_risks_add_up_over_hops():
     for sd, members, quota in (0.4, 9, 3), (0.4, 3, 1):
         mean = np.linspace(0, 4, 9)[:members]
         risks.append(monte_carlo(mean, np.full(members, sd), np.arange(members) < quota))
-    reach = outlook(0.4, threshold=1).reach()
+    reach = lookahead(0.4, threshold=1).reach()
     assert (reach.hops, list(reach.kept)) == (2, [0])
     assert reach.risk == pytest.approx(sum(risks), rel=0.02)
-    assert outlook(0.4, threshold=0.9 * sum(risks)).reach().hops == 1
+    assert lookahead(0.4, threshold=0.9 * sum(risks)).reach().hops == 1
 
 
 def test_the_last_rung_is_skipped_only_for_a_good_incumbent():
-    hops = [outlook(0.01, incumbent).reach().hops for incumbent in (None, 1.0, -1.0)]
+    hops = [lookahead(0.01, incumbent).reach().hops for incumbent in (None, 1.0, -1.0)]
     assert hops == [2, 2, 3]
 
 
 def test_the_candidate_that_blocks_a_jump_is_evaluated_first():
     sd = np.full((3, 9), 0.01)
     sd[0] = [1.0, 1.0, 1.0, 1.0, 0.01, 0.01, 0.01, 0.01, 0.01]
-    beliefs = outlook(sd, threshold=0.02)
+    beliefs = lookahead(sd, threshold=0.02)
 
     def risk_if_tested(candidate):
         known = np.where(np.arange(9) == candidate, 0, sd[0])

@@ -11,7 +11,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from sksearch._budgets.lesson import Lesson
+from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.training import seeded_fit, train
 from tests.helpers import budgets_reached
 
@@ -31,9 +31,9 @@ def weights_for(model):
 def train_through(model, levels):
     name, paused = step_parameter(model), None
     for level in levels:
-        lesson = Lesson(X, y, weights_for(model), 0, name, level, will_pause=True)
+        request = TrainingRequest(X, y, weights_for(model), 0, name, level, will_pause=True)
         with seeded_fit(model, 0):
-            trained, paused = train(clone(model).set_params(**{name: level}), lesson, paused)
+            trained, paused = train(clone(model).set_params(**{name: level}), request, paused)
     return trained, paused
 
 

@@ -24,7 +24,7 @@ from torch.optim import lr_scheduler
 from torch.utils.data import TensorDataset
 
 from sksearch import HyperbandSearchCV
-from sksearch._budgets.lesson import Lesson
+from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.training import seeded_fit, train
 from tests.helpers import assert_same_results, budgets_reached, same_for_any_n_jobs
 from tests.nets import RATES, Module, X, make_net, weight_scorer, weights, y
@@ -75,9 +75,11 @@ NETS = {
 
 def stretch(net, level, paused):
     target = TARGET if isinstance(net, NeuralNetRegressor) else y
-    lesson = Lesson(X, target, {}, 5, "max_epochs", level, 9, level < 9, in_callers_process=False)
+    request = TrainingRequest(
+        X, target, {}, 5, "max_epochs", level, 9, level < 9, in_callers_process=False
+    )
     with seeded_fit(net, 0):
-        return train(clone(net).set_params(max_epochs=level), lesson, paused)
+        return train(clone(net).set_params(max_epochs=level), request, paused)
 
 
 def straight_through(net):

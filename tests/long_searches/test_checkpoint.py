@@ -16,7 +16,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_score
 
 from sksearch import HyperbandSearchCV
-from sksearch._execution.checkpoint import CheckpointFile
+from sksearch._execution.checkpoint.file import CheckpointFile
 from tests.helpers import GRID, RowSpy, assert_same_results, evaluations, numbered_rows, read_log
 from tests.long_searches.script import make_search, start
 

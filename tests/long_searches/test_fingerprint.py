@@ -16,7 +16,7 @@ from sklearn.metrics import fbeta_score, make_scorer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from sksearch._execution.fingerprint import fingerprint
+from sksearch._execution.checkpoint.fingerprint import fingerprint
 from tests.nets import Module, make_net
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from sksearch._execution.messages import Outcome, Scores
 from sksearch._execution.progress import Progress
-from sksearch._execution.record import Row
-from sksearch._schedules.ledger import Trial
+from sksearch._results.record import Row
+from sksearch._schedules.history import Trial
 
 _RUNG_LINES, _FIT_LINES = 2, 3
 
 
-class Narrator:
+class Reporter:
     """The bar's unit is one resource in one fit."""
 
     def __init__(self, progress: Progress, resource_name: str, n_folds: int) -> None:

@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 from itertools import islice
 
-from sksearch._schedules.halving import Allowance, Tactics
-from sksearch._schedules.ladder import Bracket, doubling_round
-from sksearch._schedules.layout import Settings
-from sksearch._schedules.ledger import Ledger, Steps
-from sksearch._schedules.schedule import Outline
+from sksearch._schedules.halving import Allowance, BracketRunner
+from sksearch._schedules.history import History, Steps
+from sksearch._schedules.hyperband.layout import Settings
+from sksearch._schedules.rungs import Bracket, doubling_round
+from sksearch._schedules.schedule import Plan
 from sksearch._space.candidates import Sampler
 
-_ROUNDS_IN_AN_ENDLESS_OUTLINE = 5
+_ROUNDS_IN_AN_ENDLESS_PLAN = 5
 _LARGEST_BUDGET = 2**31 - 1  # what compiled code takes as an integer
 
 
@@ -23,10 +23,15 @@ class InfiniteHorizon:
     """
 
     def __init__(
-        self, sampler: Sampler, ledger: Ledger, unit: int, settings: Settings, tactics: Tactics
+        self,
+        sampler: Sampler,
+        history: History,
+        unit: int,
+        settings: Settings,
+        bracket_runner: BracketRunner,
     ) -> None:
-        self._tactics = tactics
-        self._sampler, self._ledger, self._unit, self._settings = sampler, ledger, unit, settings
+        self._bracket_runner = bracket_runner
+        self._sampler, self._history, self._unit, self._settings = sampler, history, unit, settings
         self._n_entries = math.inf
         if isinstance(settings.n_iter, int):
             n_drawn = settings.n_iter - len(settings.initial)
@@ -46,33 +51,35 @@ class InfiniteHorizon:
             if left <= 0:
                 return
 
-    def outline(self) -> Outline:
+    def plan(self) -> Plan:
         endless = math.isinf(self._n_entries)
         planned = []
         for brackets, top in islice(
-            self._rounds(), _ROUNDS_IN_AN_ENDLESS_OUTLINE if endless else None
+            self._rounds(), _ROUNDS_IN_AN_ENDLESS_PLAN if endless else None
         ):
             n_finalists = len(brackets) + len(self._settings.initial) + 1
             planned += [*brackets, Bracket((n_finalists,), (top,))]
-        return Outline(planned, repeats=endless, revisits=True)
+        return Plan(planned, repeats=endless, revisits=True)
 
     def steps(self) -> Steps:
-        ledger = self._ledger
+        history = self._history
         initial = self._sampler.enter(list(self._settings.initial))
         holders = initial
         for brackets, top in self._rounds():
             # The title holders go first, so that a round cut short still has a worthy winner.
-            final = ledger.open_bracket()
-            yield ledger.trials(holders, top, final, 0)
-            fields = yield from self._tactics.play(brackets, self._recruit, Allowance(), False)
-            winners = [max(field, key=ledger.standing) for field in fields if field]
-            yield ledger.trials(winners, top, final, 0)
-            best = ledger.best_at(top)
+            final = history.open_bracket()
+            yield history.trials(holders, top, final, 0)
+            fields = yield from self._bracket_runner.run_round(
+                brackets, self._sample, Allowance(), False
+            )
+            winners = [max(field, key=history.standing) for field in fields if field]
+            yield history.trials(winners, top, final, 0)
+            best = history.best_at(top)
             holders = initial if best is None else [best, *initial]
             if best is None and len(self._sampler.entered) >= self._sampler.size:
                 return
 
-    def _recruit(self, n: int, taken: list[int]) -> list[int]:
+    def _sample(self, n: int, taken: list[int]) -> list[int]:
         """New candidates, or earlier ones once a finite space has run out."""
         entrants = self._sampler.draw(n)
         earlier = list(self._sampler.entered)

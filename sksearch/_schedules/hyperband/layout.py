@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain, repeat
 from typing import Literal
 
-from sksearch._schedules.ladder import Bracket, Ladder
+from sksearch._schedules.rungs import Bracket, Rungs
 from sksearch._space.candidates import Sampler
 
 _WIDEST_DEFAULT_BRACKET = 300
@@ -33,8 +33,8 @@ class Settings:
 class Layout:
     """The rounds of a search. The brackets of one round run side by side."""
 
-    def __init__(self, sampler: Sampler, ladder: Ladder, settings: Settings) -> None:
-        self._sampler, self._ladder, self._settings = sampler, ladder, settings
+    def __init__(self, sampler: Sampler, rungs: Rungs, settings: Settings) -> None:
+        self._sampler, self._rungs, self._settings = sampler, rungs, settings
         self.is_default = settings.n_iter == "auto" and settings.n_brackets == "auto"
         self.n_entries = self._count_entries()
         self.is_endless = (
@@ -56,7 +56,7 @@ class Layout:
         if self._settings.n_iter != "auto":
             return math.inf
         plain = self._sampler.size if math.isfinite(self._sampler.size) else self.n_entries
-        return plain * self._ladder.full
+        return plain * self._rungs.full
 
     def _count_entries(self) -> float:
         """How many candidates the brackets take in, the user's own settings aside."""
@@ -65,7 +65,7 @@ class Layout:
             return math.inf
         if n_iter != "auto":
             return max(n_iter - len(self._settings.initial), 0)
-        if len(self._ladder.levels) == 1:
+        if len(self._rungs.levels) == 1:
             if size <= _LARGEST_EXHAUSTIVE_GRID:
                 return size
             return _RANDOMIZED_SEARCH_DEFAULT * (1 if math.isinf(size) else 10)
@@ -75,8 +75,8 @@ class Layout:
 
     def _typical_round(self) -> list[Bracket]:
         n_brackets, n_iter = self._settings.n_brackets, self._settings.n_iter
-        size, published = self._sampler.size, self._ladder.published_round()
-        if len(self._ladder.levels) == 1:
+        size, published = self._sampler.size, self._rungs.published_round()
+        if len(self._rungs.levels) == 1:
             return self._round_of(int(min(size, _WIDEST_DEFAULT_BRACKET)))
         if n_brackets == "auto":
             return self._round_of(int(min(size, _WIDEST_DEFAULT_BRACKET, self._default_width())))
@@ -84,7 +84,7 @@ class Layout:
             return self._round_of(int(min(size, _WIDEST_HALVING)))
         kept = published if n_brackets == "all" else published[:n_brackets]
         is_too_wide = sum(bracket.width for bracket in kept) > size
-        return self._ladder.share(kept, int(size)) if is_too_wide else kept
+        return self._rungs.share(kept, int(size)) if is_too_wide else kept
 
     def _default_width(self) -> float:
         """Enough to start the neighbour search near the best setting; it does the rest."""
@@ -97,29 +97,29 @@ class Layout:
         return max(_WHOLE_GRID_UP_TO, size / 2, _DRAWS_PER_VALUE * longest)
 
     def _round_of(self, n_candidates: int) -> list[Bracket]:
-        n_brackets, ladder = self._settings.n_brackets, self._ladder
-        if n_brackets == 1 or len(ladder.levels) == 1:
-            return [ladder.bracket(n_candidates)]
+        n_brackets, rungs = self._settings.n_brackets, self._rungs
+        if n_brackets == 1 or len(rungs.levels) == 1:
+            return [rungs.bracket(n_candidates)]
         if n_brackets != "auto":
-            return ladder.share(self._typical_round(), n_candidates)
+            return rungs.share(self._typical_round(), n_candidates)
         # Rungs below the one that narrows the field to the finalists would only add fits.
-        needed = 1 + max(1, math.ceil(math.log(n_candidates / _FINALISTS, ladder.factor) - 1e-9))
+        needed = 1 + max(1, math.ceil(math.log(n_candidates / _FINALISTS, rungs.factor) - 1e-9))
         n_rungs = None if self._settings.rungs_requested else needed
-        return [ladder.bracket(n_candidates, n_rungs, _FINALISTS)]
+        return [rungs.bracket(n_candidates, n_rungs, _FINALISTS)]
 
     def _saves_nothing(self) -> bool:
         """Whether the whole space is to enter, and halving it would not pay."""
-        size, ladder, settings = self._sampler.size, self._ladder, self._settings
+        size, rungs, settings = self._sampler.size, self._rungs, self._settings
         if math.isinf(size):
             return False
         if self.n_entries + len(settings.initial) < size:
-            planned = (ladder.cost(round_) for round_ in self.rounds())
+            planned = (rungs.cost(round_) for round_ in self.rounds())
             return settings.n_iter == "auto" and sum(planned) + len(settings.initial) > size
-        if len(ladder.levels) == 1:
+        if len(rungs.levels) == 1:
             return size <= _LARGEST_EXHAUSTIVE_GRID
         is_left_to_us = settings.n_brackets == "auto" and not settings.rungs_requested
         if size < (9 if is_left_to_us else 3):
             return True
         n_initial = len(settings.initial)
         fits_one_round = size <= sum(bracket.width for bracket in self._typical_round())
-        return fits_one_round and ladder.cost(self._round_of(int(size))) + n_initial > size
+        return fits_one_round and rungs.cost(self._round_of(int(size))) + n_initial > size

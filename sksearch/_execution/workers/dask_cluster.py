@@ -15,7 +15,7 @@ from distributed import KilledWorker, WorkerPlugin, as_completed, get_worker
 from sksearch._compat import cloudpickle
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
-from sksearch._execution.pools import reply_to_death
+from sksearch._execution.workers.pool import reply_to_death
 
 
 class _JobPlugin(WorkerPlugin):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sksearch._execution.messages import SINGLE_METRIC, Outcome, Scores
-from sksearch._schedules.ledger import Trial
+from sksearch._schedules.history import Trial
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sksearch._schedules.halving import Allowance, Recruit, Round, promote, unjudged
-from sksearch._schedules.jumps import Outlook
-from sksearch._schedules.ladder import Bracket
-from sksearch._schedules.ledger import Jump, Ledger, Steps
-from sksearch._schedules.surrogate import Surrogate
+from sksearch._schedules.halving import Allowance, Round, SampleCandidates, promote, unjudged
+from sksearch._schedules.history import History, Jump, Steps
+from sksearch._schedules.hyperjump.lookahead import Lookahead
+from sksearch._schedules.rungs import Bracket
 from sksearch._space.candidates import Sampler
+from sksearch._surrogate.surrogate import Surrogate
 
 _ANCHORS = 8  # around how many good candidates new ones are proposed
 
@@ -31,24 +31,33 @@ class JumpSettings:
         return self.risk_threshold > 0 and self.no_jump_probability < 1
 
 
-class Jumping:
+class JumpingBrackets:
     """Brackets run one after another, so that each profits from all before it."""
 
     def __init__(
         self,
         sampler: Sampler,
-        ledger: Ledger,
+        history: History,
         lowest: int,
         factor: float,
         settings: JumpSettings,
         seed: int,
     ) -> None:
-        self._sampler, self._ledger, self._factor, self.settings = sampler, ledger, factor, settings
-        self.model = Surrogate(sampler.candidates, ledger, lowest, settings.best_possible_score)
+        self._sampler, self._history, self._factor, self.settings = (
+            sampler,
+            history,
+            factor,
+            settings,
+        )
+        self.model = Surrogate(sampler.candidates, history, lowest, settings.best_possible_score)
         self.rng = np.random.default_rng([seed, 3])
 
-    def play(
-        self, brackets: list[Bracket], recruit: Recruit, allowance: Allowance, may_return: bool
+    def run_round(
+        self,
+        brackets: list[Bracket],
+        sample: SampleCandidates,
+        allowance: Allowance,
+        may_return: bool,
     ) -> Round:
         fields = []
         for bracket in brackets:
@@ -59,7 +68,7 @@ class Jumping:
                 entered = () if may_return else self._sampler.entered
                 chosen = self.most_promising(n_chosen, leaving_out=entered)
                 self._sampler.enter(chosen)
-            fields.append(chosen + recruit(bracket.width - len(chosen), chosen))
+            fields.append(chosen + sample(bracket.width - len(chosen), chosen))
             yield from self.run(fields[-1], bracket, full, allowance)
         return fields
 
@@ -69,63 +78,63 @@ class Jumping:
 
     def most_promising(self, n: int, leaving_out: Container[int] = ()) -> list[int]:
         """The unfinished candidates with the highest expected improvement at the full budget."""
-        ledger, sampler = self._ledger, self._sampler
-        scores = ledger.scores_at[max(level for level, at in ledger.scores_at.items() if at)]
+        history, sampler = self._history, self._sampler
+        scores = history.scores_at[max(level for level, at in history.scores_at.items() if at)]
         points = sampler.proposals(around=heapq.nlargest(_ANCHORS, scores, key=scores.__getitem__))
         gains = self.model.expected_gains(sampler.space.encode(points))
         chosen: dict[int, None] = {}
         for index in np.argsort(-gains, kind="stable"):
             candidate = sampler.candidates.add_point(points[index])
-            if ledger.is_unfinished(candidate, self.model.full) and candidate not in leaving_out:
+            if history.is_unfinished(candidate, self.model.full) and candidate not in leaving_out:
                 chosen[candidate] = None
             if len(chosen) == n:
                 break
         return list(chosen)
 
     def run(self, entrants: list[int], bracket: Bracket, full: int, allowance: Allowance) -> Steps:
-        ledger, settings = self._ledger, self.settings
+        history, settings = self._history, self.settings
         may_jump = settings.jumps and self.rng.random() >= settings.no_jump_probability
-        number, n_results_before, rung = ledger.open_bracket(), len(ledger.log), 0
+        number, n_results_before, rung = history.open_bracket(), len(history.log), 0
         while entrants:
             level = bracket.levels[rung]
-            ledger.waiting = set(entrants)
-            untested = [candidate for candidate in entrants if ledger.reached(candidate) < level]
+            history.waiting = set(entrants)
+            untested = [candidate for candidate in entrants if history.reached(candidate) < level]
             if not untested:
                 if level == bracket.levels[-1]:
                     break
-                entrants, rung = promote(ledger, entrants, bracket, rung, allowance), rung + 1
+                entrants, rung = promote(history, entrants, bracket, rung, allowance), rung + 1
             elif not may_jump:
-                yield ledger.trials(untested, level, number, rung)
-            elif owed := list(filter(ledger.is_owed_a_chance, untested)):
-                yield ledger.trials(owed, level, number, rung)
+                yield history.trials(untested, level, number, rung)
+            elif owed := list(filter(history.is_owed_a_chance, untested)):
+                yield history.trials(owed, level, number, rung)
             elif not self.model.update(full):
                 n = max(self.model.n_missing, settings.batch_size)
-                yield ledger.trials(untested[:n], level, number, rung)
+                yield history.trials(untested[:n], level, number, rung)
             else:
-                passed = unjudged(ledger, entrants, level)
-                scored = ledger.scores_at[level]
+                passed = unjudged(history, entrants, level)
+                scored = history.scores_at[level]
                 field = untested + [candidate for candidate in entrants if candidate in scored]
                 # A confident model that skipped whole brackets would never learn that it errs.
-                may_end = len(ledger.log) > n_results_before and bracket.levels[-1] == full
-                outlook = self._outlook(field, bracket, rung, may_end)
-                reach = outlook.reach()
+                may_end = len(history.log) > n_results_before and bracket.levels[-1] == full
+                lookahead = self._lookahead(field, bracket, rung, may_end)
+                reach = lookahead.reach()
                 if reach.hops:
                     entrants = [field[index] for index in reach.kept]
                     saved = len(untested) + sum(bracket.sizes[rung + 1 : rung + reach.hops])
-                    ledger.jumps.append(
+                    history.jumps.append(
                         Jump(number, rung, rung + reach.hops, float(reach.risk), saved)
                     )
-                    yield from self._score_in_passing(entrants, bracket, ledger.jumps[-1])
+                    yield from self._score_in_passing(entrants, bracket, history.jumps[-1])
                     rung = min(rung + reach.hops, len(bracket.levels) - 1)
                     entrants += passed
                     continue
                 if settings.orders:
-                    untested = [field[index] for index in outlook.order(np.arange(len(untested)))]
-                yield ledger.trials(untested[: settings.batch_size], level, number, rung)
-        ledger.waiting = set()
+                    untested = [field[index] for index in lookahead.order(np.arange(len(untested)))]
+                yield history.trials(untested[: settings.batch_size], level, number, rung)
+        history.waiting = set()
 
-    def _outlook(self, field: list[int], bracket: Bracket, rung: int, may_end: bool) -> Outlook:
-        return Outlook(
+    def _lookahead(self, field: list[int], bracket: Bracket, rung: int, may_end: bool) -> Lookahead:
+        return Lookahead(
             *self.model.beliefs(field, bracket.levels[rung:]),
             quotas=bracket.sizes[rung + 1 :],
             incumbent=self.model.incumbent() if may_end else None,
@@ -136,9 +145,9 @@ class Jumping:
 
     def _score_in_passing(self, kept: list[int], bracket: Bracket, jump: Jump) -> Steps:
         """A model that can be continued passes the skipped rungs anyway; a score there is free."""
-        if kept and self._ledger.can_continue:
-            self._ledger.waiting = set(kept)
+        if kept and self._history.can_continue:
+            self._history.waiting = set(kept)
             for rung in range(jump.from_rung, jump.to_rung):
-                trials = self._ledger.trials(kept, bracket.levels[rung], jump.bracket, rung)
+                trials = self._history.trials(kept, bracket.levels[rung], jump.bracket, rung)
                 jump.evaluations_saved -= len(trials)
                 yield trials

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sksearch._schedules.risk import expected_regret
+from sksearch._schedules.hyperjump.risk import expected_regret
 
 _Z_90 = 1.645
 _LOOKAHEAD = 4  # how many of the most promising untested candidates are tried in thought
 
 
 @dataclass(frozen=True)
-class Reach:
+class SafeJump:
     """`hops` rungs can be skipped at `risk`; one more would raise it to `next_risk`."""
 
     hops: int
@@ -22,7 +22,7 @@ class Reach:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Lookahead:
     """Beliefs about a rung's candidates (columns), at this and all later rungs (rows)."""
 
     mean: np.ndarray
@@ -33,14 +33,14 @@ class Outlook:
     factor: float
     threshold: float
 
-    def reach(self) -> Reach:
+    def reach(self) -> SafeJump:
         kept, total = np.arange(self.mean.shape[1]), 0.0
         for hop in range(len(self.mean)):
             survivors, risk = self._hop(hop, kept)
             if not total + risk < self.threshold:
-                return Reach(hop, kept, total, total + risk)
+                return SafeJump(hop, kept, total, total + risk)
             kept, total = survivors, total + risk
-        return Reach(len(self.mean), kept, total, total)
+        return SafeJump(len(self.mean), kept, total, total)
 
     def _hop(self, hop: int, members: np.ndarray) -> tuple[np.ndarray, float]:
         mean, sd = self.mean[hop, members], self.sd[hop, members]

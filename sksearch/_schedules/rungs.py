@@ -21,7 +21,7 @@ class Bracket:
         return sum(size * level for size, level in zip(self.sizes, self.levels, strict=True))
 
 
-class Ladder:
+class Rungs:
     """The budgets from the smallest to the full one, derived down from the maximum."""
 
     def __init__(self, minimum: int, maximum: int, factor: float) -> None:

@@ -7,12 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from sksearch._schedules import sparse_recovery
-from sksearch._schedules.ladder import Bracket
-from sksearch._schedules.layout import Settings
-from sksearch._schedules.ledger import Ledger, Steps
-from sksearch._schedules.schedule import Algorithm, Outline
-from sksearch._schedules.sparse_recovery import Term
+from sksearch._schedules.harmonica import sparse_recovery
+from sksearch._schedules.harmonica.sparse_recovery import Term
+from sksearch._schedules.history import History, Steps
+from sksearch._schedules.hyperband.layout import Settings
+from sksearch._schedules.rungs import Bracket
+from sksearch._schedules.schedule import Plan, Scheduler
 from sksearch._space.bits import BitCode, BitRegion, Restriction
 from sksearch._space.candidates import Sampler
 
@@ -49,15 +49,15 @@ class Harmonica:
     def __init__(
         self,
         sampler: Sampler,
-        ledger: Ledger,
+        history: History,
         settings: Settings,
         stages: StageSettings,
-        make_base: Callable[[Sampler, Settings], Algorithm],
+        make_base: Callable[[Sampler, Settings], Scheduler],
         seed: int,
     ) -> None:
-        self._sampler, self._ledger, self._settings, self._stages = (
+        self._sampler, self._history, self._settings, self._stages = (
             sampler,
-            ledger,
+            history,
             settings,
             stages,
         )
@@ -88,7 +88,7 @@ class Harmonica:
             return n_stages
         if n_bits < _FEWEST_BITS or self._room() < _FEWEST_SAMPLES:
             return 0
-        if self._make_base(self._sampler, self._settings).outline().is_exhaustive:
+        if self._make_base(self._sampler, self._settings).plan().is_exhaustive:
             return 0
         return int(np.clip(self._room() / self._ideal_size(n_bits), 1, n_stages))
 
@@ -117,28 +117,28 @@ class Harmonica:
             n_iter = max(n_iter - n_sampled, math.ceil(_BASE_SHARE * n_iter)) + len(carried)
         return replace(settings, n_iter=n_iter, initial=initial)
 
-    def outline(self) -> Outline:
+    def plan(self) -> Plan:
         if not self._n_stages:
-            return self._make_base(self._sampler, self._settings).outline()
+            return self._make_base(self._sampler, self._settings).plan()
         stage = Bracket((self._stage_size(self._code.n_bits),), (self._stages.resources,))
         # The stages may end after the first, which leaves the most to the base search.
         settings = self._base_settings(stage.width, carried=[-1])
-        base = self._make_base(self._sampler, settings).outline()
+        base = self._make_base(self._sampler, settings).plan()
         brackets = [stage] * self._n_stages + base.brackets
         return replace(base, brackets=brackets, revisits=True, is_exhaustive=False)
 
     def steps(self) -> Steps:
-        ledger = self._ledger
+        history = self._history
         if self._n_stages and self._settings.initial:
             level = self._stages.full or self._stages.resources
-            yield ledger.trials(self._settings.initial, level, ledger.open_bracket(), 0)
+            yield history.trials(self._settings.initial, level, history.open_bracket(), 0)
         for stage in range(self._n_stages):
             n_restrictions = len(self._region.restrictions)
             n_free = len(self._region.free_bits())
             if n_free < (_FEWEST_BITS if stage and self._stages.n_stages is None else 1):
                 break
             yield from self._run_stage()
-            ledger.stage += 1
+            history.stage += 1
             if len(self._region.restrictions) == n_restrictions:
                 self.found_only_noise = stage == 0
                 break
@@ -149,22 +149,22 @@ class Harmonica:
         yield from self._make_base(sampler, settings).steps()
 
     def _best_sample_in_region(self) -> list[int]:
-        scores = self._ledger.scores_at[self._stages.resources]
+        scores = self._history.scores_at[self._stages.resources]
         points = self._sampler.candidates.points
         ranked = sorted(scores, key=scores.__getitem__, reverse=True)
         return list(islice((c for c in ranked if self._region.contains(points[c])), 1))
 
     def _run_stage(self) -> Steps:
-        ledger, stages, free = self._ledger, self._stages, self._region.free_bits()
+        history, stages, free = self._history, self._stages, self._region.free_bits()
         unit = self._rng.random((self._stage_size(len(free)), len(self._code.space.dimensions)))
         bits, within_cell = self._code.split(unit)
         choices = self._region.restrict(bits, self._rng)
         drawn = list(map(self._sampler.candidates.add_point, self._code.points(bits, within_cell)))
         self._sampled.update(drawn)
-        yield ledger.trials(drawn, stages.resources, ledger.open_bracket(), 0)
+        yield history.trials(drawn, stages.resources, history.open_bracket(), 0)
 
         rows = np.sort(np.unique(drawn, return_index=True)[1])  # a repeat is no new evidence
-        scores = np.array([ledger.scores_at[stages.resources].get(drawn[i], np.nan) for i in rows])
+        scores = np.array([history.scores_at[stages.resources].get(drawn[i], np.nan) for i in rows])
         # Which of an earlier stage's assignments a sample got is known variation, not noise.
         known = (choices[rows, :, None] == np.arange(stages.n_minimizers)).reshape(len(rows), -1)
         terms = sparse_recovery.explain(
@@ -180,7 +180,7 @@ class Harmonica:
             if is_kept:
                 fixed.update(term.bits)
             names = dict.fromkeys(name for bit in term.bits for name in self._code.names(bit))
-            self.findings.append(Finding(self._ledger.stage, tuple(names), term.weight, is_kept))
+            self.findings.append(Finding(self._history.stage, tuple(names), term.weight, is_kept))
         if fixed:
             # No later stage will see these bits, so weaker terms on them have their say now.
             on_fixed = [term for term in terms if fixed.issuperset(term.bits)]

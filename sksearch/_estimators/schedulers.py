@@ -7,36 +7,40 @@ from typing import Any
 
 from sksearch._estimators.scores import best_possible_score
 from sksearch._estimators.setup import Setup
-from sksearch._schedules.halving import SideBySide, Tactics
-from sksearch._schedules.hyperband import Hyperband
-from sksearch._schedules.hyperjump import AdaptiveBrackets
-from sksearch._schedules.infinite_horizon import InfiniteHorizon
-from sksearch._schedules.jumping import Jumping, JumpSettings
-from sksearch._schedules.layout import Settings
-from sksearch._schedules.schedule import Algorithm
+from sksearch._schedules.halving import BracketRunner, SuccessiveHalving
+from sksearch._schedules.hyperband.infinite_horizon import InfiniteHorizon
+from sksearch._schedules.hyperband.layout import Settings
+from sksearch._schedules.hyperband.scheduler import Hyperband
+from sksearch._schedules.hyperjump.brackets import JumpingBrackets, JumpSettings
+from sksearch._schedules.hyperjump.scheduler import AdaptiveBrackets
+from sksearch._schedules.schedule import Scheduler
 from sksearch._space.candidates import Sampler
 
 _BUSY_ENOUGH = 0.75
 
 
 def hyperband(
-    setup: Setup, sampler: Sampler, settings: Settings, tactics: Tactics | None = None
-) -> Algorithm:
-    tactics = tactics or SideBySide(setup.ledger)
-    if setup.ladder is None:
-        return InfiniteHorizon(sampler, setup.ledger, setup.resource.minimum, settings, tactics)
-    return Hyperband(sampler, setup.ledger, setup.ladder, settings, tactics)
+    setup: Setup, sampler: Sampler, settings: Settings, bracket_runner: BracketRunner | None = None
+) -> Scheduler:
+    bracket_runner = bracket_runner or SuccessiveHalving(setup.history)
+    if setup.rungs is None:
+        return InfiniteHorizon(
+            sampler, setup.history, setup.resource.minimum, settings, bracket_runner
+        )
+    return Hyperband(sampler, setup.history, setup.rungs, settings, bracket_runner)
 
 
-def hyperjump(setup: Setup, sampler: Sampler, settings: Settings, jump: JumpSettings) -> Algorithm:
+def hyperjump(setup: Setup, sampler: Sampler, settings: Settings, jump: JumpSettings) -> Scheduler:
     if not jump.jumps and jump.random_fraction == 1:
         return hyperband(setup, sampler, settings)
-    lowest = setup.ladder.levels[0] if setup.ladder else setup.resource.minimum
-    tactics = Jumping(sampler, setup.ledger, lowest, setup.factor, jump, setup.schedule_seed)
-    fixed = hyperband(setup, sampler, settings, tactics)
+    lowest = setup.rungs.levels[0] if setup.rungs else setup.resource.minimum
+    bracket_runner = JumpingBrackets(
+        sampler, setup.history, lowest, setup.factor, jump, setup.schedule_seed
+    )
+    fixed = hyperband(setup, sampler, settings, bracket_runner)
     is_left_to_us = settings.n_brackets == "auto" and jump.jumps and jump.random_fraction < 1
     if is_left_to_us and isinstance(fixed, Hyperband) and not fixed.layout.is_exhaustive:
-        return AdaptiveBrackets(fixed, tactics)
+        return AdaptiveBrackets(fixed, bracket_runner)
     return fixed
 
 

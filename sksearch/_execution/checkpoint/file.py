@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from sksearch._execution.fingerprint import fingerprint
+from sksearch._execution.checkpoint.fingerprint import fingerprint
 from sksearch._execution.messages import Outcome
 
 FORMAT_VERSION = 1

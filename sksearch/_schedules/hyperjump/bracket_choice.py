@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from sksearch._schedules.ladder import Bracket, Ladder
-from sksearch._schedules.ledger import Ledger
-from sksearch._schedules.surrogate import Surrogate
+from sksearch._schedules.history import History
+from sksearch._schedules.rungs import Bracket, Rungs
+from sksearch._surrogate.surrogate import Surrogate
 
 _N_DRAWS = 256
 _FIXED_SHARE = 0.04  # of a full evaluation, which any evaluation costs: scoring, copying, set-up
@@ -27,17 +27,17 @@ def nominal_cost(level: Any, full: int) -> Any:
     return _FIXED_SHARE + (1 - _FIXED_SHARE) * level / full
 
 
-def small_brackets(ladder: Ladder, n_finalists: int, n_candidates: int) -> list[Bracket]:
+def small_brackets(rungs: Rungs, n_finalists: int, n_candidates: int) -> list[Bracket]:
     """Straight to the full budget, or there by way of one rung or two adjacent ones."""
-    *rungs, full = ladder.levels
-    rungs = rungs[:: math.ceil(len(rungs) / _MOST_RUNGS_CONSIDERED) or 1]
+    *lower, full = rungs.levels
+    lower = lower[:: math.ceil(len(lower) / _MOST_RUNGS_CONSIDERED) or 1]
     narrow, wide = (min(n * n_finalists, n_candidates) for n in (3, 9))
     options = [Bracket((min(n_finalists, n_candidates),), (full,))]
     for width in sorted({narrow, wide}):
         if width > n_finalists:
-            options += [Bracket((width, n_finalists), (rung, full)) for rung in rungs]
+            options += [Bracket((width, n_finalists), (rung, full)) for rung in lower]
     if wide > narrow:
-        options += [Bracket((wide, narrow, n_finalists), (*two, full)) for two in pairwise(rungs)]
+        options += [Bracket((wide, narrow, n_finalists), (*two, full)) for two in pairwise(lower)]
     return options
 
 
@@ -45,7 +45,7 @@ def best_bracket(
     options: list[Bracket],
     ranked: list[int],
     model: Surrogate,
-    ledger: Ledger,
+    history: History,
     rng: np.random.Generator,
 ) -> Bracket:
     """The best option for the first few of `ranked`; the first option if nothing can be said."""
@@ -59,15 +59,15 @@ def best_bracket(
         return options[0]
     # If few draws beat the incumbent, their gains are mostly luck: lower the bar.
     bar = np.exp(max(incumbent, np.median(draws[:, -1].min(axis=1))))
-    reached = np.array([ledger.reached(candidate) for candidate in ranked])
+    reached = np.array([history.reached(candidate) for candidate in ranked])
 
     def gain_per_cost(option: Bracket) -> float:
         alive, cost = np.tile(np.arange(option.width), (_N_DRAWS, 1)), 0.0
-        paid = reached[: option.width] * ledger.can_continue  # a paused model has paid so much
+        paid = reached[: option.width] * history.can_continue  # a paused model has paid so much
         for level, n_kept in zip(option.levels, (*option.sizes[1:], 1), strict=True):
             each = nominal_cost(level - paid[alive], model.full) * (reached[alive] < level)
             cost += each.sum(axis=1).mean() * (1 if level == model.full else _SCREENING_PRICE)
-            paid = np.maximum(paid, level * ledger.can_continue)
+            paid = np.maximum(paid, level * history.can_continue)
             losses = np.take_along_axis(draws[:, levels.index(level)], alive, axis=1)
             alive = np.take_along_axis(alive, np.argsort(losses, axis=1)[:, :n_kept], axis=1)
         return np.maximum(bar - np.exp(losses.min(axis=1)), 0).mean() / cost

@@ -7,7 +7,7 @@ from collections import Counter
 from sklearn.exceptions import FitFailedWarning
 
 from sksearch._execution.messages import Outcome
-from sksearch._execution.record import Record, mean_score
+from sksearch._results.record import Record, mean_score
 
 _MOST_CAUSES_SHOWN = 10
 _HINT = "Set error_score='raise' to debug them."

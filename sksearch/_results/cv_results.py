@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sksearch._compat import param_columns
-from sksearch._execution.record import Row, mean_score
+from sksearch._results.record import Row, mean_score
 
 Results = dict[str, Any]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingRequest:
     X: Any
     y: Any
     fit_params: dict[str, Any]

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sksearch._schedules.gaussian_process import GaussianProcess
-from sksearch._schedules.ledger import Ledger
-from sksearch._schedules.risk import expected_improvement
+from sksearch._schedules.history import History
+from sksearch._schedules.hyperjump.risk import expected_improvement
 from sksearch._space.candidates import Candidates
+from sksearch._surrogate.gaussian_process import GaussianProcess
 
 _LEADERS = 5
 _FINEST_UNIT = 0.1  # of the lowest loss
@@ -23,9 +23,9 @@ class Surrogate:
     """Models the logarithm of a loss, shifted and scaled to be free of the scorer's units."""
 
     def __init__(
-        self, candidates: Candidates, ledger: Ledger, lowest: int, best_possible: float | None
+        self, candidates: Candidates, history: History, lowest: int, best_possible: float | None
     ) -> None:
-        self._candidates, self._ledger = candidates, ledger
+        self._candidates, self._history = candidates, history
         self._lowest, self._best_possible = lowest, best_possible
         self._process = GaussianProcess(candidates.space.feature_groups)
         self._features: dict[int, np.ndarray] = {}
@@ -38,11 +38,11 @@ class Surrogate:
     @property
     def n_missing(self) -> int:
         """How many more observations it takes before the model is first used."""
-        return self.n_needed - len(self._ledger.log)
+        return self.n_needed - len(self._history.log)
 
     def update(self, full: int) -> bool:
         """Take in new results. False while there is nothing that a model could be trusted with."""
-        news = self._ledger.log[len(self._observed) :]
+        news = self._history.log[len(self._observed) :]
         if not news and full == self.full:
             return self._is_usable
         self.full = full
@@ -122,7 +122,7 @@ class Surrogate:
         return round((self._best_loss + self._top - score) / self._unit, _DECIMALS)
 
     def _best_full_score(self) -> float | None:
-        return max(self._ledger.scores_at[self.full].values(), default=None)
+        return max(self._history.scores_at[self.full].values(), default=None)
 
     def _budgets(self, levels: Sequence[int] | np.ndarray) -> np.ndarray:
         if self.full <= self._lowest:
@@ -163,7 +163,7 @@ class Surrogate:
         return np.where(np.isnan(known), self._centre + self._spread * draws, known)
 
     def _known(self, candidates: list[int], levels: Sequence[int]) -> np.ndarray:
-        scores = self._ledger.scores_at
+        scores = self._history.scores_at
         table = [[scores[level].get(c, math.nan) for c in candidates] for level in levels]
         return self.log_loss(np.array(table))
 

@@ -44,7 +44,7 @@ class Jump:
 Steps = Generator[list[Trial], None, None]
 
 
-class Ledger:
+class History:
     """Shared by all parts of a schedule, so that none repeats another's evaluation."""
 
     def __init__(self) -> None:

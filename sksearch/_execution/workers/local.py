@@ -4,10 +4,10 @@ import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any
 
 import joblib
 from joblib.parallel import get_active_backend
@@ -15,64 +15,13 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sksearch._execution.job import Job
-from sksearch._execution.messages import Outcome, Reply, Task
+from sksearch._execution.messages import Reply, Task
+from sksearch._execution.workers.pool import reply_to_death
 
 _SECONDS_PER_SHIPMENT = 0.2
-_WORKER_DIED = (
-    "The worker process died during this fit. That is usually a segmentation fault, or the "
-    "operating system ending it for lack of memory.\n"
-)
 
 
-class Pool(Protocol):
-    n_workers: int
-
-    def run(self, tasks: Iterator[Task], n_tasks: int) -> Iterator[Reply]:
-        """Replies as they come. Tasks are taken only when a worker is about to need them."""
-
-
-def reply_to_death(job: Job, task: Task, error: BaseException) -> Reply:
-    if job.must_raise(task.resources):
-        raise error
-    return Reply(task.key, Outcome(fit_error=_WORKER_DIED), is_repeatable=False)
-
-
-def dask_backend() -> Any:
-    """The active joblib backend, if it is Dask's."""
-    backend, _ = get_active_backend()
-    return backend if type(backend).__name__ == "DaskDistributedBackend" else None
-
-
-def count_workers(n_jobs: int | None, n_devices: int | None) -> int:
-    if n_devices is None:
-        return int(joblib.effective_n_jobs(n_jobs))
-    return min(n_devices, int(joblib.effective_n_jobs(n_devices if n_jobs is None else n_jobs)))
-
-
-@contextmanager
-def open_pool(
-    job: Job, n_workers: int, pre_dispatch: int | str, one_by_one: bool
-) -> Iterator[Pool]:
-    """With `one_by_one`, every fit is reported when it ends, not with a few others."""
-    if backend := dask_backend():
-        from sksearch._execution.dask_pool import DaskPool
-
-        with DaskPool(replace(job, in_callers_process=False), backend, n_workers) as cluster:
-            yield cluster
-    elif n_workers == 1:
-        yield _InProcess(job)
-    else:
-        pool = _JoblibPool(job, n_workers, pre_dispatch, one_by_one)
-        try:
-            yield pool
-        except KeyboardInterrupt:
-            pool.kill_workers()
-            raise
-        finally:
-            pool.close()
-
-
-class _InProcess:
+class InProcess:
     n_workers = 1
 
     def __init__(self, job: Job) -> None:
@@ -88,7 +37,7 @@ def _run_shipment(job: Job, number: int, tasks: list[Task]) -> tuple[int, list[R
     return number, job.run(tasks), time.perf_counter() - start
 
 
-class _JoblibPool:
+class JoblibPool:
     def __init__(self, job: Job, n_workers: int, pre_dispatch: int | str, one_by_one: bool) -> None:
         self.n_workers, self._pre_dispatch, self._one_by_one = n_workers, pre_dispatch, one_by_one
         self._backend, _ = get_active_backend()

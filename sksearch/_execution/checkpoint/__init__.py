@@ -1,0 +1,1 @@
+"""Finished fits in a file, from which a search resumes."""

@@ -1,0 +1,1 @@
+"""Where fits run: in this process, on joblib's workers, or on Dask."""

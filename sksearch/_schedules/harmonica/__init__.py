@@ -1,0 +1,1 @@
+"""Harmonica: sparse recovery in stages."""

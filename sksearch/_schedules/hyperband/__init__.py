@@ -1,0 +1,1 @@
+"""Hyperband: the published brackets, the infinite horizon, and the default."""

@@ -1,0 +1,1 @@
+"""HyperJump: brackets that a model fills, orders and cuts short."""

@@ -1,0 +1,1 @@
+"""The model of score by setting, budget and fold."""
