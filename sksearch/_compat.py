@@ -4,7 +4,7 @@ from inspect import signature
 from typing import Any
 
 from sklearn.base import _fit_context as fit_context
-from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer
+from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._search import _yield_masked_array_for_each_param as param_columns
 from sklearn.utils._param_validation import Interval, StrOptions
@@ -41,7 +41,7 @@ def named_scorers(scorer: Any) -> dict[str, Any] | None:
 def only_reads_predictions(scorer: Any) -> bool:
     """Whether a scorer is scikit-learn's own kind, which never looks inside the estimator."""
     scorers = (named_scorers(scorer) or {"": scorer}).values()
-    return all(isinstance(each, _BaseScorer | _PassthroughScorer) for each in scorers)
+    return all(type(each) in (_Scorer, _PassthroughScorer) for each in scorers)
 
 
 def metric_of(scorer: Any) -> tuple[Any, int] | None:

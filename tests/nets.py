@@ -24,6 +24,14 @@ class Module(torch.nn.Module):
         return self.layers(X)
 
 
+class SelfSeeded(Module):
+    """Trains alike in a search and in a plain fit."""
+
+    def __init__(self, n_outputs=2):
+        torch.manual_seed(0)
+        super().__init__(n_outputs)
+
+
 def make_net(cls=NeuralNetClassifier, **options):
     defaults = {
         "module": Module,

@@ -1,135 +1,95 @@
-"""Fitting the steps before a pipeline's model once, and sharing them between fits."""
+"""Fitting what comes before the model once, so that many fits can share it."""
 
 import copy
-import sys
-import threading
 import uuid
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from sklearn.pipeline import Pipeline
+import numpy as np
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from sksearch._budgets.kinds import final_model
-from sksearch._compat import cloudpickle
+from sksearch._budgets.contents import content_digest
+from sksearch._budgets.wrappers import inner_model, with_model
 
-
-def can_share_steps(estimator: Any) -> bool:
-    """A subclass with a `fit` that we do not know may do anything, and is fitted whole."""
-    samplers = getattr(sys.modules.get("imblearn.pipeline"), "Pipeline", Pipeline)
-    if not isinstance(estimator, Pipeline) or not hasattr(final_model(estimator)[1], "fit"):
-        return False
-    while isinstance(estimator, Pipeline):
-        if type(estimator).fit not in (Pipeline.fit, samplers.fit):
-            return False
-        estimator = estimator.steps[-1][1]
-    return True
-
-
-def with_model(pipeline: Any, model: Any) -> Any:
-    """A pipeline that shares the earlier steps of `pipeline`, and ends in `model`."""
-    if not isinstance(pipeline, Pipeline):
-        return model
-    name, last = pipeline.steps[-1]
-    assembled = copy.copy(pipeline)
-    assembled.steps = [*pipeline.steps[:-1], (name, with_model(last, model))]
-    return assembled
+TrainingData = tuple[Any, Any, dict[str, Any]]  # X, y and the fit parameters
 
 
 class _StandIn:
-    """Takes the model's place, so that the pipeline itself does the sampling and the routing."""
+    """Takes the model's place, so that the wrappers themselves do the sampling and the routing."""
 
     def __init__(self, model: Any) -> None:
-        self._tags, self._model = get_tags(model), model
+        self.model = model
+        self.received: Any = None
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> "_StandIn":
-        self.received_ = X, y, params
+        self.received, self.is_fitted_ = (X, y, params), True
         return self
 
     def predict(self, X: Any) -> Any:
         return X
 
+    predict_proba = predict
+
     def set_callbacks(self, *callbacks: Any) -> "_StandIn":
         return self
 
     def get_metadata_routing(self) -> Any:
-        return get_routing_for_object(self._model)
+        return get_routing_for_object(self.model)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {}
+
+    def __sklearn_clone__(self) -> "_StandIn":
+        return self
 
     def __sklearn_tags__(self) -> Any:
-        return self._tags
+        return get_tags(self.model)
 
 
 class Preprocessed:
-    """A pipeline's earlier steps, fitted, and what they hand to its model."""
+    """The wrappers around a model, fitted, and what they hand to it.
 
-    def __init__(self, pipeline: Any, X: Any, y: Any, fit_params: dict[str, Any]) -> None:
-        stand_in = _StandIn(final_model(pipeline)[1])
-        self.steps = with_model(pipeline, stand_in).fit(X, y, **fit_params)
-        self.training = stand_in.received_
-        self.validation: Any = None
+    Once it `is_shared` it hands out copies, since models and scorers may overwrite what they get.
+    """
+
+    def __init__(
+        self, estimator: Any, training: TrainingData, validation_rows: Callable[[], Any] | None
+    ) -> None:
+        stand_in = _StandIn(inner_model(estimator)[1])
+        self._wrappers = with_model(estimator, stand_in)
+        self._wrappers.fit(*training[:2], **training[2])
+        self._training, self._validation = stand_in.received, None
+        if validation_rows:
+            # A failure here recurs, and is reported, when the whole estimator is scored.
+            with suppress(Exception):
+                self._validation = self._wrappers.predict(validation_rows())
+        stand_in.model = stand_in.received = None  # they belong to one fit, and this to many
         self.digest = ""
+        self.is_shared = False
 
-    def transform_validation(self, X: Any) -> None:
-        self.validation = self.steps.predict(X)
+    def identify(self) -> None:
+        """Two workers' unseeded steps give different features, which a paused model must notice."""
+        self.digest = content_digest(self._training[:2]) or uuid.uuid4().hex
 
+    def contents(self) -> list[Any]:
+        return [self._wrappers, self._training, self._validation]
 
-class _ByteCounter:
-    size = 0
+    def training_data(self) -> TrainingData:
+        X, y, params = self._training
+        # Callbacks and the like are shared between plain fits too; per-row values are not.
+        per_row = {
+            k: v for k, v in params.items() if isinstance(v, np.ndarray) or hasattr(v, "iloc")
+        }
+        return self._own(X), self._own(y), params | self._own(per_row)
 
-    def write(self, data: Any) -> None:
-        self.size += memoryview(data).nbytes
+    def validation_features(self) -> Any:
+        return self._own(self._validation)
 
+    def around(self, model: Any) -> Any:
+        """The whole fitted estimator."""
+        return with_model(self._own(self._wrappers), model)
 
-def _size_of(value: Any) -> int | None:
-    counter = _ByteCounter()
-    try:
-        cloudpickle.dump(value, counter, protocol=5)
-    except Exception:
-        return None
-    return counter.size
-
-
-class StepCache:
-    """Least recently used entries go first. Each worker process keeps a cache of its own."""
-
-    def __init__(self, limit: int, token: str | None = None) -> None:
-        self.limit, self.token = limit, token or uuid.uuid4().hex
-        self._entries: OrderedDict[Hashable, tuple[Preprocessed, int]] = OrderedDict()
-        self._size = 0
-        self._lock = threading.Lock()
-        self._building: dict[Hashable, threading.Lock] = {}
-
-    def __reduce__(self) -> Any:
-        return _cache_of_this_worker, (self.limit, self.token)
-
-    def get(self, key: Hashable, build: Callable[[], Preprocessed]) -> Preprocessed:
-        with self._building.setdefault(key, threading.Lock()):
-            with self._lock:
-                if key in self._entries:
-                    self._entries.move_to_end(key)
-                    return self._entries[key][0]
-            entry = build()
-            size = _size_of(entry)
-            if size is not None and size <= self.limit:
-                self._add(key, entry, size)
-            return entry
-
-    def _add(self, key: Hashable, entry: Preprocessed, size: int) -> None:
-        with self._lock:
-            self._entries[key] = entry, size
-            self._size += size
-            while self._size > self.limit:
-                self._size -= self._entries.popitem(last=False)[1][1]
-
-
-# Pool workers outlive a search, so they hold on to the latest search's cache only.
-_worker_cache = StepCache(0)
-
-
-def _cache_of_this_worker(limit: int, token: str) -> StepCache:
-    global _worker_cache
-    if _worker_cache.token != token:
-        _worker_cache = StepCache(limit, token)
-    return _worker_cache
+    def _own(self, value: Any) -> Any:
+        return copy.deepcopy(value) if self.is_shared else value

@@ -15,6 +15,7 @@ class TrainingRequest:
     full: int | None = None
     will_pause: bool = False
     in_callers_process: bool = True
+    scorer: Any = None
 
     def fit(self, model: Any, **extra: Any) -> Any:
         data = (self.X,) if self.y is None else (self.X, self.y)

@@ -1,5 +1,6 @@
 """Resolving `resource`, `min_resources` and `max_resources` for an estimator and its data."""
 
+import copy
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -7,13 +8,13 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from sksearch._budgets import kinds
+from sksearch._budgets.libraries import adapter_for
 from sksearch._budgets.rows import informative_rows
+from sksearch._budgets.wrappers import inner_model
 
 ROWS = "n_samples"
 _LARGEST_RATIO = 27
 _FEWEST_TREES = 8
-_XGBOOST_DEFAULT_TREES = 100
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class ResourceRequest:
         name = names.pop()
         if names or name is None or name in self.searched:
             return ROWS
-        if kinds.is_net(kinds.final_model(self.variants[0])[1]) or self.maximum is None:
+        if _unit(self.variants[0]) == "epochs" or self.maximum is None:
             return name
         has_rungs = all((_own_value(v, name) or 0) >= 3 * _FEWEST_TREES for v in self.variants)
         is_tiny = informative_rows(self.n_train, None, self.factor) == self.n_train
@@ -104,39 +105,44 @@ class ResourceRequest:
         return Resource(name, minimum, maximum, maximum is not None and own_values == {maximum})
 
     def _informative_steps(self, name: str, maximum: int) -> int:
-        _, model = kinds.final_model(self.variants[0])
-        counts_trees = name.endswith("n_estimators") or isinstance(model, kinds.HISTOGRAM_BOOSTING)
+        counts_trees = name.endswith("n_estimators") or _unit(self.variants[0]) == "trees"
         fewest = min(_FEWEST_TREES, maximum // 9) if counts_trees else 1
         return max(1, fewest, maximum // _LARGEST_RATIO)
 
 
+def _unit(estimator: Any) -> str:
+    return adapter_for(inner_model(estimator)[1]).unit
+
+
 def _step_parameter(estimator: Any) -> str | None:
     """The parameter that counts training steps, for the models that are tuned by it."""
-    prefix, model = kinds.final_model(estimator)
-    if kinds.is_net(model):
-        return f"{prefix}max_epochs"
-    if isinstance(model, kinds.HISTOGRAM_BOOSTING):
-        return f"{prefix}max_iter"
-    is_booster = kinds.is_xgboost(model) or kinds.is_lightgbm(model)
-    if is_booster or isinstance(model, kinds.FORESTS + kinds.GRADIENT_BOOSTING):
-        return f"{prefix}n_estimators"
-    return None
+    prefix, model = inner_model(estimator)
+    adapter = adapter_for(model)
+    name = adapter.step_parameter(model) if adapter.is_automatic_budget else None
+    # The constructor of a subclass need not list it.
+    return f"{prefix}{name}" if name and name in model.get_params() else None
 
 
 def _own_value(estimator: Any, name: str) -> int | None:
     value = estimator.get_params().get(name)
-    prefix, model = kinds.final_model(estimator)
-    if value is None and kinds.is_xgboost(model) and name == f"{prefix}n_estimators":
-        return _XGBOOST_DEFAULT_TREES
+    if value is None and name == _step_parameter(estimator):
+        return adapter_for(inner_model(estimator)[1]).default_steps()
     is_count = isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
     return int(value) if is_count else None
+
+
+def _copy(estimator: Any) -> Any:
+    try:
+        return clone(estimator)
+    except RuntimeError:  # CatBoost cannot be cloned once `set_params` has given it a list
+        return copy.deepcopy(estimator)
 
 
 def _checked_own_value(estimator: Any, name: str) -> int | None:
     params = estimator.get_params()
     try:
         # Some estimators, such as CatBoost's, accept parameters that get_params does not list.
-        clone(estimator).set_params(**{name: _own_value(estimator, name) or 1})
+        _copy(estimator).set_params(**{name: _own_value(estimator, name) or 1})
     except (ValueError, TypeError, AttributeError) as error:
         counts = [key for key, value in params.items() if type(value) is int]
         raise ValueError(

@@ -1,4 +1,4 @@
-"""Training rows as the budget: nested, stratified subsets of a training fold."""
+"""Training rows as the budget: nested subsets of a training fold."""
 
 import math
 from typing import Any
@@ -39,24 +39,43 @@ def informative_rows(n_rows: int, classes: np.ndarray | None, factor: float) -> 
 
 
 class RowSubsets:
-    """A budget of n is n rows of the longest fold, and the same share of shorter ones."""
+    """A budget of n is n rows of the longest fold, and the same share of shorter ones.
 
-    def __init__(self, folds: list[np.ndarray], classes: np.ndarray | None, seed: int) -> None:
-        self._folds, self._classes, self._seed = folds, classes, seed
-        self._longest = max(map(len, folds))
+    Subsets are stratified samples or, where the folds are ordered in time, the latest rows.
+    """
+
+    def __init__(
+        self, folds: list[tuple[np.ndarray, np.ndarray]], classes: np.ndarray | None, seed: int
+    ) -> None:
+        self._folds, self._classes, self._seed = [train for train, _ in folds], classes, seed
+        self.longest = max(map(len, self._folds))
+        self.are_in_time_order = all(
+            len(train) and len(test) and train.max() < test.min() for train, test in folds
+        )
         self._subsets: dict[tuple[int, int], np.ndarray] = {}
 
     def rows(self, fold: int, budget: int) -> np.ndarray:
         train = self._folds[fold]
-        if budget >= self._longest:
+        if budget >= self.longest:
             return train
         if (fold, budget) not in self._subsets:
-            rng = np.random.RandomState(derive_seed(self._seed, "rows", fold))
             classes = None if self._classes is None else self._classes[train]
-            order, n_needed = _order_of_entry(len(train), classes, rng)
-            n = max(math.ceil(budget * len(train) / self._longest), n_needed)
+            if self.are_in_time_order:
+                order, n_needed = _latest_first(train, classes)
+            else:
+                rng = np.random.RandomState(derive_seed(self._seed, "rows", fold))
+                order, n_needed = _order_of_entry(len(train), classes, rng)
+            n = max(math.ceil(budget * len(train) / self.longest), n_needed)
             self._subsets[fold, budget] = train[np.sort(order[:n])]
         return self._subsets[fold, budget]
+
+
+def _latest_first(train: np.ndarray, classes: np.ndarray | None) -> tuple[np.ndarray, int]:
+    """The order from the latest row back, and the length that holds every class."""
+    order = np.argsort(train, kind="stable")[::-1]
+    columns: Any = [] if classes is None else classes[order].T
+    firsts = [np.unique(column, return_index=True)[1].max() for column in columns]
+    return order, 1 + int(max(firsts, default=0))
 
 
 def _order_of_entry(

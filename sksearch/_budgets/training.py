@@ -1,70 +1,42 @@
 """Training one model to a budget, from where it was paused if that changes nothing."""
 
-import pickle
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, Protocol
+from typing import Any
 
-from sksearch._budgets import ensembles, incremental, kinds
-from sksearch._budgets.freezing import Frozen, freeze
+from sksearch._budgets.adapter import Surroundings
+from sksearch._budgets.freezing import Frozen
+from sksearch._budgets.libraries import adapter_for
+from sksearch._budgets.nesting import nested_models
 from sksearch._budgets.request import TrainingRequest
+from sksearch._budgets.wrappers import can_unwrap, inner_model
 from sksearch._randomness import seed_globals
-
-# Nets draw from PyTorch's one generator, so those in one process take turns.
-_NET_LOCK = threading.RLock()
-
-
-class Continuation(Protocol):
-    def suits(self, model: Any, request: TrainingRequest) -> bool:
-        """Whether resuming this model gives what a plain fit gives."""
-
-    def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any: ...
-
-
-_CONTINUATIONS: tuple[Continuation, ...] = (
-    ensembles.WarmStart(),
-    ensembles.XGBoost(),
-    ensembles.LightGBM(),
-    incremental.MultiLayerPerceptron(),
-    incremental.StochasticGradient(),
-)
 
 
 @contextmanager
-def seeded_fit(estimator: Any, seed: int) -> Iterator[None]:
-    """Seed every generator that fitting and scoring may draw from. Use in `preserved_globals`."""
-    _, model = kinds.final_model(estimator)
-    with ExitStack() as stack:
-        if kinds.is_net(model):
-            from sksearch._budgets.net_state import seeded_device  # imports PyTorch
+def seeded_fit(
+    estimator: Any, seed: int, scorer: Any = None, n_threads: int | None = None
+) -> Iterator[None]:
+    """Seed every generator that fitting and scoring may draw from. Use in `preserved_globals`.
 
-            stack.enter_context(_NET_LOCK)
-            stack.enter_context(seeded_device(model.device, seed))
+    With a `scorer` it is one of the search's fits, which also keep out of each other's files.
+    """
+    trained = inner_model(estimator)[1] if can_unwrap(estimator) else estimator
+    with ExitStack() as stack:
+        for model in nested_models(estimator):
+            surroundings = Surroundings(seed, scorer, model is trained, n_threads)
+            stack.enter_context(adapter_for(model).isolate(model, surroundings))
         seed_globals(seed)
         yield
 
 
 def train(model: Any, request: TrainingRequest, paused: Frozen | None) -> tuple[Any, Frozen | None]:
-    """The model at the request's budget and, where it can go on later, its paused form.
+    """The model at the requested budget and, where it can go on later, its paused form.
 
     Call it inside `seeded_fit`. It seeds again, so that it does not matter whether a pipeline's
     earlier steps have just drawn random numbers or came from the cache.
     """
     seed_globals(request.seed)
-    if kinds.is_net(model):
-        from sksearch._budgets.nets import train_net  # imports PyTorch
-
-        return train_net(model, request, paused)
-    if type(model).__module__.startswith("sklearn.") and getattr(model, "random_state", 0) is None:
+    if type(model).__module__.startswith("sklearn.") and vars(model).get("random_state", 0) is None:
         model.random_state = request.seed  # fits on other threads share the global generator
-    continuation = next((each for each in _CONTINUATIONS if each.suits(model, request)), None)
-    if continuation is None:
-        return request.fit(model), None
-    if paused is None:
-        model = request.fit(model)
-    else:
-        model = continuation.resume(pickle.loads(paused.data), paused.reached, model, request)
-    if not request.will_pause:
-        return model, None
-    return model, freeze(model, request.target, request.in_callers_process)
+    return adapter_for(model).train(model, request, paused)

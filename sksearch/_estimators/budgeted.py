@@ -10,13 +10,14 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils import Bunch
 
-from sksearch._budgets.preprocessing import StepCache
+from sksearch._budgets.step_cache import StepCache
 from sksearch._budgets.training import seeded_fit
 from sksearch._compat import Interval, StrOptions, fit_context, named_scorers
 from sksearch._estimators.base import SearchBase
 from sksearch._estimators.setup import Setup
-from sksearch._execution.checkpoint.file import CheckpointFile, FitStore
+from sksearch._execution.checkpoint.file import CheckpointFile
 from sksearch._execution.checkpoint.fingerprint import fingerprint
+from sksearch._execution.checkpoint.store import FitStore
 from sksearch._execution.clock import Deadline
 from sksearch._execution.inputs import Inputs
 from sksearch._execution.interrupts import interrupts_resurface
@@ -144,9 +145,13 @@ class BudgetedSearch(SearchBase):
         if self.random_state is None:
             seed = file.shared_seed(problem, seed)
         setup = self._set_up(inputs, seed)
-        budget = setup.resource.name, setup.resource.maximum
-        context = [problem, seed, setup.folds, *budget, bool(self.return_train_score)]
-        return setup, FitStore(file, fingerprint(context))
+        return setup, FitStore(
+            file,
+            [problem, seed, setup.folds],
+            bool(self.return_train_score),
+            setup.resource,
+            setup.subsets,
+        )
 
     def _make_runner(
         self,

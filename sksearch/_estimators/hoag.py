@@ -11,7 +11,7 @@ from typing import Any, Self
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, get_tags
 
-from sksearch._budgets.kinds import final_model
+from sksearch._budgets.wrappers import final_model
 from sksearch._compat import Interval, StrOptions, check_params, fit_context, num_samples
 from sksearch._estimators.base import SearchBase
 from sksearch._execution.clock import Deadline

@@ -5,7 +5,7 @@ from typing import Any
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.metrics import get_scorer, get_scorer_names
 
-from sksearch._budgets.kinds import final_model
+from sksearch._budgets.wrappers import final_model
 from sksearch._compat import metric_of, named_scorers, only_reads_predictions
 
 _UNBOUNDED = ("mutual_info_score", "positive_likelihood_ratio", "neg_negative_likelihood_ratio")

@@ -9,9 +9,10 @@ import numpy as np
 from sklearn.base import is_classifier
 from sklearn.utils import Bunch
 
-from sksearch._budgets import kinds
+from sksearch._budgets.libraries import check_can_be_split
 from sksearch._budgets.resource import Resource, ResourceRequest
 from sksearch._budgets.rows import RowSubsets, class_codes
+from sksearch._budgets.wrappers import inner_model
 from sksearch._compat import num_samples, safe_split
 from sksearch._execution.clock import Deadline
 from sksearch._execution.inputs import Fold, Inputs
@@ -66,11 +67,11 @@ class Setup:
             initial=tuple(dict.fromkeys(map(self.candidates.add_setting, initial))),
             rungs_requested=search.min_resources != "auto",
         )
-        self._subsets = RowSubsets([train for train, _ in folds], classes, seed)
+        self.subsets = RowSubsets(folds, classes, seed)
 
     def rows_of(self, fold: int, resources: int) -> Fold:
         train, test = self.folds[fold]
-        return (self._subsets.rows(fold, resources) if self.resource.is_rows else train), test
+        return (self.subsets.rows(fold, resources) if self.resource.is_rows else train), test
 
     def total_resources(self, plan: Plan) -> float:
         planned = sum(bracket.resources() for bracket in plan.brackets)
@@ -158,7 +159,7 @@ def _check_devices(devices: Any, variants: list[Any]) -> None:
             "devices names the devices of this machine, so it does not apply to a Dask cluster. "
             "Use devices=None, and give each worker its own CUDA_VISIBLE_DEVICES."
         )
-    for _, model in map(kinds.final_model, variants):
+    for _, model in map(inner_model, variants):
         if "device" not in model.get_params():
             raise ValueError(
                 f"devices needs a model with a device parameter, such as a skorch net, and "
@@ -167,11 +168,7 @@ def _check_devices(devices: Any, variants: list[Any]) -> None:
 
 
 def _check_rows_can_be_taken(estimator: Any, inputs: Inputs, fold: Fold) -> None:
-    if kinds.is_from(inputs.X, "torch.utils.data", "Dataset"):
-        raise TypeError(
-            "A PyTorch Dataset cannot be split into folds. Wrap it with skorch.helper's "
-            "SliceDataset: fit(SliceDataset(dataset, idx=0), y), with the targets as an array y."
-        )
+    check_can_be_split(inputs.X)
     if not len(fold[0]):
         raise ValueError("cv made a split without training rows. Use fewer splits, or more data.")
     safe_split(estimator, inputs.X, None, fold[0][:1])  # checks the shape of a precomputed kernel

@@ -24,6 +24,12 @@ class Inputs:
     score_params: dict[str, Any]
     split_params: dict[str, Any]
 
+    @property
+    def is_square(self) -> bool:
+        """Whether X could be a precomputed kernel."""
+        shape: Any = getattr(self.X, "shape", ())
+        return len(shape) == 2 and shape[0] == shape[1]
+
     def take(self, estimator: Any, rows: np.ndarray, train: np.ndarray) -> tuple[Any, Any]:
         """Rows of X and y. Of a precomputed kernel, only the columns of `train`."""
         is_plain = type(self.X) is np.ndarray and type(self.y) is np.ndarray

@@ -1,25 +1,26 @@
 """What a worker does: fit one candidate on one fold, and score it."""
 
-import copy
 import time
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 from sklearn.base import clone
+from sklearn.utils import get_tags
 
-from sksearch._budgets import kinds
 from sksearch._budgets.freezing import Frozen
-from sksearch._budgets.preprocessing import Preprocessed, StepCache, can_share_steps, with_model
+from sksearch._budgets.preprocessing import Preprocessed, TrainingData
 from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.resource import Resource
+from sksearch._budgets.step_cache import StepCache
 from sksearch._budgets.training import seeded_fit, train
+from sksearch._budgets.wrappers import can_unwrap, final_model, inner_model
 from sksearch._compat import named_scorers, only_reads_predictions
-from sksearch._execution.checkpoint.fingerprint import fingerprint
 from sksearch._execution.inputs import Inputs
 from sksearch._execution.interrupts import interrupts_resurface
 from sksearch._execution.messages import SINGLE_METRIC, Outcome, Reply, Scores, Task
@@ -60,12 +61,13 @@ class Job:
 
 @dataclass
 class _Trained:
-    """A fitted estimator, and a shortcut past its preprocessing if the scorer allows one."""
-
-    estimator: Any
+    model: Any
     frozen: Frozen | None
-    model: Any = None
-    validation_features: Any = None
+    preprocessed: Preprocessed | None = None  # of the wrappers that the model was taken out of
+
+    @cached_property
+    def estimator(self) -> Any:
+        return self.preprocessed.around(self.model) if self.preprocessed else self.model
 
 
 class _Fit:
@@ -79,7 +81,7 @@ class _Fit:
         if not job.resource.is_rows and not (self._is_full and job.resource.is_own_setting):
             self._params[job.resource.name] = task.resources
         self._estimator = configured(job.estimator, self._params)
-        self._prefix, self._model = kinds.final_model(self._estimator)
+        self._prefix, self._model = inner_model(self._estimator)
         self._outcome = Outcome()
 
     def run(self) -> Reply:
@@ -115,9 +117,10 @@ class _Fit:
         with ExitStack() as stack:
             if job.devices:
                 model.set_params(device=stack.enter_context(job.devices.claim()))
-            stack.enter_context(seeded_fit(model, self._seed ^ 1))  # not the model's own stream
-            if job.threads_per_fit and kinds.is_lightgbm(model) and model.n_jobs is None:
-                model.set_params(n_jobs=job.threads_per_fit)  # it ignores OpenMP's limit
+            seed = self._seed ^ 1  # not the model's own stream
+            stack.enter_context(
+                seeded_fit(self._estimator, seed, job.inputs.scorer, job.threads_per_fit)
+            )
             if job.resource.maximum is not None and not self._is_full:
                 # What a small budget causes is noise; anything real recurs at the full one.
                 stack.enter_context(warnings.catch_warnings(action="ignore"))
@@ -127,10 +130,10 @@ class _Fit:
         train, test = self._task.train, self._task.test
         return self._inputs.take(self._estimator, test if validation else train, train)
 
-    def _training_data(self) -> tuple[Any, Any, dict[str, Any]]:
+    def _training_data(self) -> TrainingData:
         return *self._rows(), self._inputs.cut(self._inputs.fit_params, self._task.train)
 
-    def _request(self, data: tuple[Any, Any, dict[str, Any]], prefix: str) -> TrainingRequest:
+    def _request(self, data: TrainingData, prefix: str) -> TrainingRequest:
         resource = self._job.resource
         return TrainingRequest(
             *data,
@@ -140,6 +143,7 @@ class _Fit:
             full=resource.maximum,
             will_pause=not self._is_full,
             in_callers_process=self._job.in_callers_process,
+            scorer=self._inputs.scorer,
         )
 
     def _is_model_budget(self, prefix: str) -> bool:
@@ -147,41 +151,52 @@ class _Fit:
 
     def _train(self) -> _Trained:
         paused = self._task.paused
-        if not can_share_steps(self._estimator):
+        if not can_unwrap(self._estimator):
             request = self._request(self._training_data(), prefix="")
             return _Trained(*train(self._estimator, request, paused))
         shared = self._job.cache.get(self._preprocessing_key(), self._preprocess)
         if paused and paused.features_digest != shared.digest:
             paused = None  # another worker's steps drew other random numbers
-        # Copies, because a model may overwrite its input.
-        X, y, fit_params = shared.training
-        request = self._request((copy.deepcopy(X), copy.deepcopy(y), fit_params), self._prefix)
+        request = self._request(shared.training_data(), self._prefix)
         model, frozen = train(self._model, request, paused)
-        frozen = frozen and replace(frozen, features_digest=shared.digest)
-        return _Trained(with_model(shared.steps, model), frozen, model, shared.validation)
+        return _Trained(model, frozen and replace(frozen, features_digest=shared.digest), shared)
 
-    def _preprocessing_key(self) -> tuple[int, int, str]:
-        earlier = {k: v for k, v in self._params.items() if not k.startswith(self._prefix)}
-        if self._prefix.removesuffix("__") in earlier and not self._inputs.fit_params:
-            del earlier[self._prefix.removesuffix("__")]  # the model matters only for routing
-        return self._task.fold, len(self._task.train), fingerprint(earlier) if earlier else ""
+    def _preprocessing_key(self) -> Hashable:
+        """By which values were chosen, since no digest of their contents tells all apart."""
+        task, resource, prefix = self._task, self._job.resource, self._prefix
+
+        def matters(name: str) -> bool:
+            if not f"{name}__".startswith(prefix):
+                return True
+            # The model, and those inside it, say which fit parameters are routed to it.
+            return bool(self._inputs.fit_params) and hasattr(task.params[name], "get_params")
+
+        return (
+            (task.fold, len(task.train), prefix),
+            None if resource.is_rows or self._is_model_budget(prefix) else task.resources,
+            frozenset(choice for choice in task.choices.items() if matters(choice[0])),
+            self._inputs.is_square and get_tags(self._estimator).input_tags.pairwise,
+        )
 
     def _preprocess(self) -> Preprocessed:
-        shared = Preprocessed(self._estimator, *self._training_data())
+        can_score_model_alone = (
+            final_model(self._estimator)[1] is self._model
+            and only_reads_predictions(self._inputs.scorer)
+            and not self._inputs.score_params
+        )
+        validation = (lambda: self._rows(validation=True)[0]) if can_score_model_alone else None
+        shared = Preprocessed(self._estimator, self._training_data(), validation)
         if self._is_model_budget(self._prefix):
-            shared.digest = fingerprint(shared.training[:2])
-        if only_reads_predictions(self._inputs.scorer) and not self._inputs.score_params:
-            # A failure here recurs, and is reported, when the whole pipeline is scored.
-            with suppress(Exception):
-                shared.transform_validation(self._rows(validation=True)[0])
+            shared.identify()
         return shared
 
     def _score_validation(self, trained: _Trained) -> Scores:
         test = self._task.test
-        if trained.validation_features is None:
+        features = trained.preprocessed and trained.preprocessed.validation_features()
+        if features is None:
             return self._score(trained.estimator, *self._rows(validation=True), test)
         y_test = self._inputs.cut({"y": self._inputs.y}, test)["y"]
-        return self._score(trained.model, copy.deepcopy(trained.validation_features), y_test, test)
+        return self._score(trained.model, features, y_test, test)
 
     def _score(self, estimator: Any, X: Any, y: Any, rows: Any) -> Scores:
         params = self._inputs.cut(self._inputs.score_params, rows)

@@ -20,6 +20,7 @@ class Task:
     resources: int
     fold: int
     params: dict[str, Any]
+    choices: dict[str, int]  # for each parameter, which of the space's values it has
     train: np.ndarray
     test: np.ndarray
     paused: Frozen | None

@@ -8,7 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from sksearch._execution.checkpoint.file import FitStore
+from sksearch._execution.checkpoint.store import FitStore
 from sksearch._execution.inputs import Fold
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Outcome, Reply, Task
@@ -134,7 +134,8 @@ class Runner:
             params = self.candidates.params[candidate]
             paused = self.paused.get(candidate, fold, below=resources)
             rows = self.rows_of(fold, resources)
-            yield Task(candidate, resources, fold, params, *rows, paused, not_after())
+            choices = self.candidates.choices[candidate]
+            yield Task(candidate, resources, fold, params, choices, *rows, paused, not_after())
 
     def _recall(self, candidate: int, resources: int) -> None:
         if self.store is None:

@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import check_X_y
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from sksearch._budgets.kinds import final_model
+from sksearch._budgets.wrappers import final_model
 from sksearch._compat import check_sample_weight
 from sksearch._hypergradient.problem import Rows
 

@@ -24,17 +24,26 @@ class Candidates:
         self.params: list[Params] = []
         self.points: list[np.ndarray] = []
         self.first_alike: list[int] = []
+        # Which value of the space each parameter has, as a number that any process understands.
+        self.choices: list[dict[str, int]] = []
+        self._value_numbers: dict[Hashable, int] = {}
         self._by_setting: dict[Hashable, int] = {}
         self._by_point: dict[bytes, int] = {}
 
     def add(self, point: np.ndarray, params: Params, *, allow_repeat: bool = False) -> int:
-        first = self._by_setting.setdefault(identity_of(params), len(self.params))
+        choices = self._choices_in(params)
+        first = self._by_setting.setdefault(frozenset(choices.items()), len(self.params))
         if first < len(self.params) and not allow_repeat:
             return first
         self.params.append(params)
         self.points.append(point)
+        self.choices.append(choices)
         self.first_alike.append(first)
         return len(self.params) - 1
+
+    def _choices_in(self, params: Params) -> dict[str, int]:
+        numbers = self._value_numbers
+        return {k: numbers.setdefault(identity_of(v), len(numbers)) for k, v in params.items()}
 
     def add_setting(self, params: Params) -> int:
         """Add a user's setting, which may lie outside the space."""
@@ -54,8 +63,9 @@ class Candidates:
         listed: set[Hashable] = set()
         grid = []
         for point, params in self.space.grid():
-            grid.append(self.add(point, params, allow_repeat=identity_of(params) in listed))
-            listed.add(identity_of(params))
+            setting = frozenset(self._choices_in(params).items())
+            grid.append(self.add(point, params, allow_repeat=setting in listed))
+            listed.add(setting)
         return grid
 
 

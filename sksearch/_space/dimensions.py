@@ -46,21 +46,23 @@ class Dimension(Protocol):
 
 def identity_of(value: Any) -> Hashable:
     """Equal for values that configure an estimator alike. 1, 1.0 and True all differ."""
-    if isinstance(value, np.generic):
+    if isinstance(value, np.number | np.bool_ | np.str_) and value.dtype.kind != "m":
         value = value.item()
-    if value is None or isinstance(value, bool | int | float | str | bytes):
-        return type(value).__name__, value if value == value else "NaN"
-    if isinstance(value, list | tuple):
-        return type(value), tuple(map(identity_of, value))
-    if isinstance(value, dict):
-        return dict, frozenset((key, identity_of(item)) for key, item in value.items())
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return value.dtype.str, value.shape, value.tobytes()
+    kind = type(value)  # a subclass may hold more than its parent shows
+    if value is None or kind in (bool, int, float, str, bytes):
+        return kind.__name__, value if value == value else "NaN"
+    if kind in (list, tuple):
+        return kind.__name__, tuple(map(identity_of, value))
+    if kind is dict:
+        return dict, tuple((identity_of(key), identity_of(item)) for key, item in value.items())
+    if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
+        return str(value.dtype), value.shape, value.tobytes()
     return id(value)
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+    is_real = isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
+    return is_real and not math.isnan(value)
 
 
 class Choice:

@@ -1,16 +1,11 @@
 """One SQLite database of finished fits. docs/long-searches.md describes the format."""
 
-import json
 import os
 import sqlite3
 import warnings
 from contextlib import closing
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
-
-from sksearch._execution.checkpoint.fingerprint import fingerprint
-from sksearch._execution.messages import Outcome
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"SKSR")
@@ -130,26 +125,3 @@ class CheckpointFile:
                 RuntimeWarning,
                 stacklevel=2,
             )
-
-
-class FitStore:
-    """The fits in a checkpoint file that belong to one context: the same inputs, folds and seed."""
-
-    def __init__(self, file: CheckpointFile, context: str) -> None:
-        self._file, self._context = file, context
-
-    def load(self, params: dict[str, Any], resources: int) -> dict[int, Outcome]:
-        rows = self._file.read(
-            "SELECT fold, outcome FROM fits WHERE context = ? AND candidate = ? AND resources = ?",
-            *(self._context, fingerprint(params), resources),
-        )
-        try:
-            return {fold: Outcome(**json.loads(outcome)) for fold, outcome in rows}
-        except (ValueError, TypeError) as error:
-            raise self._file.refusal("holds a corrupt entry") from error
-
-    def save(self, params: dict[str, Any], resources: int, fold: int, outcome: Outcome) -> None:
-        self._file.write(
-            "INSERT OR REPLACE INTO fits VALUES (?, ?, ?, ?, ?)",
-            *(self._context, fingerprint(params), resources, fold, json.dumps(asdict(outcome))),
-        )

@@ -21,7 +21,7 @@ def _set_attributes(instance: Any, attributes: dict[str, Any]) -> None:
     vars(instance).update(attributes)
 
 
-class _NetPickler(ModelPickler):
+class NetPickler(ModelPickler):
     def reducer_override(self, obj: Any) -> Any:
         # A net's own pickling parts the optimiser from its scheduler, and EarlyStopping's drops
         # the best weights.
@@ -39,7 +39,7 @@ def freeze(state: Any, device: Any, request: TrainingRequest) -> Frozen | None:
     """`torch.save` copies tensors to host memory and keeps shared storage shared."""
     pins: list[Any] | None = [] if request.in_callers_process else None
     pickling: Any = SimpleNamespace(
-        __name__=__name__, Pickler=type("Pickler", (_NetPickler,), {"pins": pins})
+        __name__=__name__, Pickler=type("Pickler", (NetPickler,), {"pins": pins})
     )
     buffer = io.BytesIO()
     try:

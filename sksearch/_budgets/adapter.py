@@ -1,0 +1,102 @@
+"""What is known to be exact for one family of models. Whatever is not known is fitted plainly."""
+
+import pickle
+from collections.abc import Collection
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from inspect import signature
+from typing import Any
+
+from sksearch._budgets.freezing import Frozen, freeze
+from sksearch._budgets.request import TrainingRequest
+
+# What a subclass may define without changing how its parent trains, predicts or pickles.
+_HARMLESS = frozenset(
+    """__init__ __doc__ __module__ __dict__ __weakref__ __annotations__ __abstractmethods__
+    __repr__ __str__ __qualname__ __firstlineno__ __static_attributes__ __slotnames__
+    __annotate_func__ __annotations_cache__ _abc_impl _parameter_constraints""".split()
+)
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What a model may need to know to keep out of the way of other fits."""
+
+    seed: int
+    scorer: Any = None
+    is_trained_directly: bool = True  # False inside a wrapper that we do not look through
+    n_threads: int | None = None
+
+
+class Adapter:
+    """This base knows nothing. A subclass says what it has checked about its `classes`."""
+
+    classes: tuple[type, ...] = ()
+    unit = "steps"
+    is_automatic_budget = False
+
+    def step_parameter(self, model: Any) -> str | None:
+        """The parameter that counts the model's training steps."""
+        return None
+
+    def default_steps(self) -> int | None:
+        """The count that the library uses if the model has none."""
+        return None
+
+    def isolate(self, model: Any, surroundings: Surroundings) -> AbstractContextManager[Any]:
+        """Entered around fitting and scoring, on a copy of the user's model."""
+        return nullcontext()
+
+    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        """Whether adding steps to this model gives what a plain fit gives."""
+        return False
+
+    def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
+        raise NotImplementedError
+
+    def is_unmodified(self, model: Any) -> bool:
+        return is_unmodified(type(model), self.classes)
+
+    def train(
+        self, model: Any, request: TrainingRequest, paused: Frozen | None
+    ) -> tuple[Any, Frozen | None]:
+        """The model at the requested budget and, where it can go on later, its paused form."""
+        counts_steps = request.parameter and request.parameter == self.step_parameter(model)
+        if not (counts_steps and self.is_unmodified(model) and self.can_continue(model, request)):
+            return request.fit(model), None
+        if paused is None:
+            model = request.fit(model)
+        else:
+            model = self.resume(pickle.loads(paused.data), paused.reached, model, request)
+        if not request.will_pause:
+            return model, None
+        return model, freeze(model, request.target, request.in_callers_process)
+
+
+def is_unmodified(cls: type, known: tuple[type, ...], allowed: tuple[str, ...] = ()) -> bool:
+    """Whether a class is one of `known`, or a subclass that only adds to it.
+
+    It may override the names that start with one of `allowed`.
+    """
+    parent = next((each for each in cls.__mro__ if each in known), None)
+    if parent is None:
+        return False
+    added = {name for each in cls.__mro__ if each not in parent.__mro__ for name in vars(each)}
+    return not any(
+        (hasattr(parent, name) or name.startswith("__") and name.endswith("__"))
+        and not name.startswith(allowed)
+        # scikit-learn writes these into every subclass.
+        and not (name.startswith("set_") and name.endswith("_request"))
+        for name in added - _HARMLESS
+    )
+
+
+def has_only_checked_settings(
+    model: Any, known: tuple[type, ...], checked: Collection[str]
+) -> bool:
+    """Whether all other parameters, such as those of a later release, are at their defaults."""
+    parent = next(each for each in type(model).__mro__ if each in known)
+    return all(
+        name in checked or repr(getattr(model, name, None)) == repr(parameter.default)
+        for name, parameter in signature(parent).parameters.items()
+    )

@@ -1,0 +1,96 @@
+"""scikit-learn's ensembles, which `warm_start` grows to a running total."""
+
+import warnings
+from typing import Any
+
+from sklearn import ensemble
+
+from sksearch._budgets.adapter import Adapter, has_only_checked_settings
+from sksearch._budgets.nesting import nested_models
+from sksearch._budgets.request import TrainingRequest
+
+_CHECKED = frozenset(
+    """alpha bootstrap bootstrap_features categorical_features ccp_alpha class_weight contamination
+    criterion early_stopping estimator init interaction_cst l2_regularization learning_rate loss
+    max_bins max_depth max_features max_iter max_leaf_nodes max_samples min_impurity_decrease
+    min_samples_leaf min_samples_split min_weight_fraction_leaf monotonic_cst n_estimators
+    n_iter_no_change n_jobs oob_score quantile random_state scoring subsample tol
+    validation_fraction verbose warm_start""".split()
+)
+
+
+class _Ensemble(Adapter):
+    unit = "trees"
+    is_automatic_budget = True
+
+    def step_parameter(self, model: Any) -> str:
+        return "n_estimators"
+
+    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        only_weights = request.fit_params.keys() <= {"sample_weight"}
+        return only_weights and has_only_checked_settings(model, self.classes, _CHECKED)
+
+    def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
+        # Not set_params, since the constructor of a subclass need not list these.
+        setattr(paused, self.step_parameter(paused), request.target)
+        if self._has_stopped(paused):
+            return paused
+        # A forest skips the draws that it has used, so a generator must start afresh.
+        paused.random_state, paused.warm_start = unfitted.random_state, True
+        with warnings.catch_warnings():
+            # The warning is about warm starts on other rows; these are the same.
+            warnings.filterwarnings("ignore", message="class_weight presets")
+            request.fit(paused)
+        paused.warm_start = unfitted.warm_start
+        return paused
+
+    def _has_stopped(self, model: Any) -> bool:
+        return False
+
+
+class Forest(_Ensemble):
+    classes = (
+        ensemble.RandomForestClassifier,
+        ensemble.RandomForestRegressor,
+        ensemble.ExtraTreesClassifier,
+        ensemble.ExtraTreesRegressor,
+        ensemble.IsolationForest,
+    )
+
+
+class Bagging(_Ensemble):
+    classes = ensemble.BaggingClassifier, ensemble.BaggingRegressor
+    is_automatic_budget = False
+
+    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        # A pause pickles the members, and only scikit-learn's are known to survive that.
+        members = nested_models(model.estimator)
+        are_known = all(type(member).__module__.startswith("sklearn.") for member in members)
+        return are_known and not model.oob_score and super().can_continue(model, request)
+
+
+class GradientBoosting(_Ensemble):
+    classes = ensemble.GradientBoostingClassifier, ensemble.GradientBoostingRegressor
+
+    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        # A warm start forgets the recent losses, and asks `init` for its predictions again.
+        is_stateless = model.n_iter_no_change is None and model.init in (None, "zero")
+        return is_stateless and super().can_continue(model, request)
+
+
+class HistogramBoosting(_Ensemble):
+    classes = ensemble.HistGradientBoostingClassifier, ensemble.HistGradientBoostingRegressor
+
+    def step_parameter(self, model: Any) -> str:
+        return "max_iter"
+
+    def _has_stopped(self, model: Any) -> bool:
+        """Read from the scores, because the stop may have fallen on the very last iteration."""
+        scores = model.validation_score_ if len(model.validation_score_) else model.train_score_
+        patience = model.n_iter_no_change
+        if not model.do_early_stopping_ or len(scores) <= patience:
+            return False
+        return not any(scores[-patience:] > scores[-patience - 1] + model.tol)
+
+
+ADAPTERS = Forest(), Bagging(), GradientBoosting(), HistogramBoosting()

@@ -1,0 +1,1 @@
+"""skorch nets: pausing them whole, and keeping their files and generators apart."""

@@ -1,0 +1,81 @@
+"""What is exact for a skorch net."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import skorch
+from torch.utils.data import DataLoader
+
+from sksearch._budgets.adapter import Adapter, Surroundings, is_unmodified
+from sksearch._budgets.freezing import Frozen
+from sksearch._budgets.libraries.skorch import files, state
+from sksearch._budgets.libraries.skorch.training import train_in_stretches, train_plainly
+from sksearch._budgets.request import TrainingRequest
+
+# Nets draw from PyTorch's one generator, so those in one process take turns.
+_LOCK = threading.RLock()
+# A pause falls between epochs, so it does not mind what happens within one, or only at the start.
+_MAY_OVERRIDE = (
+    *("get_loss", "infer", "train_step", "validation_step", "evaluation_step", "run_single_epoch"),
+    *("get_train_step_accumulator", "_step_optimizer", "_zero_grad_optimizer", "_set_training"),
+    *("predict", "forward", "score", "classes_", "on_", "initialize_"),
+    *("get_default_callbacks", "_default_callbacks"),
+)
+
+
+class Net(Adapter):
+    classes = (
+        skorch.NeuralNetClassifier,
+        skorch.NeuralNetBinaryClassifier,
+        skorch.NeuralNetRegressor,
+        skorch.NeuralNet,
+    )
+    unit = "epochs"
+    is_automatic_budget = True
+
+    def step_parameter(self, model: Any) -> str:
+        return "max_epochs"
+
+    def is_unmodified(self, model: Any) -> bool:
+        return is_unmodified(type(model), self.classes, _MAY_OVERRIDE)
+
+    @contextmanager
+    def isolate(self, model: Any, surroundings: Surroundings) -> Iterator[None]:
+        with ExitStack() as stack:
+            stack.enter_context(_LOCK)
+            stack.enter_context(state.seeded_device(model.device, surroundings.seed))
+            if surroundings.scorer is not None and (
+                not surroundings.is_trained_directly or files.are_read(model, surroundings.scorer)
+            ):
+                stack.enter_context(files.borrowed(model))
+            yield
+
+    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        # Each stretch builds its data sets and loaders anew, so they must hold no state.
+        loaders = {
+            name: model.get_params_for(name) for name in ("iterator_train", "iterator_valid")
+        }
+        return (
+            all(getattr(model, name) is DataLoader for name in loaders)
+            and not any(options.get("persistent_workers") for options in loaders.values())
+            and model.dataset is skorch.dataset.Dataset
+            and model.device is not None  # else something other than the net picks the generator
+            and "epochs" not in request.fit_params
+        )
+
+    def train(
+        self, model: Any, request: TrainingRequest, paused: Frozen | None
+    ) -> tuple[Any, Frozen | None]:
+        if files.are_read(model, request.scorer):
+            return train_plainly(model, request, private_files=False), None
+        if paused is not None and not state.can_move(paused.device, model.device):
+            paused = None
+        is_in_stretches = request.parameter == "max_epochs" and (paused or request.will_pause)
+        if is_in_stretches and self.is_unmodified(model) and self.can_continue(model, request):
+            return train_in_stretches(model, request, paused)
+        return train_plainly(model, request, private_files=True), None
+
+
+ADAPTERS = (Net(),)

@@ -1,0 +1,73 @@
+"""XGBoost, which adds rounds to a booster that is passed to `fit`."""
+
+from typing import Any
+
+import xgboost
+
+from sksearch._budgets.adapter import Adapter
+from sksearch._budgets.request import TrainingRequest
+
+# Settings that neither draw random numbers nor look at earlier rounds, whatever their value.
+_STATELESS = frozenset(
+    """alpha base_score enable_categorical eta eval_metric feature_types gamma grow_policy
+    huber_slope importance_type interaction_constraints lambda learning_rate max_bin
+    max_cat_threshold max_cat_to_onehot max_delta_step max_depth max_leaves min_child_weight
+    min_split_loss missing monotone_constraints n_estimators n_jobs nthread num_class
+    num_parallel_tree quantile_alpha random_state reg_alpha reg_lambda scale_pos_weight seed
+    tweedie_variance_power use_label_encoder validate_parameters verbosity""".split()
+)
+_OBJECTIVES = tuple(
+    """binary:hinge binary:logistic binary:logitraw count:poisson multi:softmax multi:softprob
+    reg:absoluteerror reg:gamma reg:logistic reg:pseudohubererror reg:quantileerror
+    reg:squarederror reg:squaredlogerror reg:tweedie""".split()
+)
+_STATELESS_AT: dict[str, tuple[Any, ...]] = {
+    **dict.fromkeys(
+        ("subsample", "colsample_bytree", "colsample_bylevel", "colsample_bynode"), (1,)
+    ),
+    "booster": ("gbtree",),
+    "device": ("cpu",),
+    "objective": _OBJECTIVES,
+    "tree_method": ("auto", "hist", "approx", "exact"),
+}
+
+
+class RandomForest(Adapter):
+    """Its `n_estimators` is the width of one round, and not a count of steps."""
+
+    classes = xgboost.XGBRFClassifier, xgboost.XGBRFRegressor
+
+
+class Booster(Adapter):
+    classes = xgboost.XGBClassifier, xgboost.XGBRegressor, xgboost.XGBRanker
+    unit = "trees"
+    is_automatic_budget = True
+
+    def step_parameter(self, model: Any) -> str:
+        return "n_estimators"
+
+    def default_steps(self) -> int:
+        return xgboost.XGBRegressor().get_num_boosting_rounds()
+
+    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        return request.fit_params.keys() <= {"sample_weight", "verbose"} and all(
+            value is None or name in _STATELESS or value in _STATELESS_AT.get(name, ())
+            for name, value in _settings(model).items()
+        )
+
+    def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
+        # Not set_params, which hands a fitted booster settings in forms that only `fit` reads.
+        unfitted.n_estimators = request.target - reached
+        request.fit(unfitted, xgb_model=paused.get_booster())
+        unfitted.n_estimators = request.target
+        return unfitted
+
+
+def _settings(model: Any) -> dict[str, Any]:
+    """As `get_params`, which would draw from a generator that is given as `random_state`."""
+    return {name: value for name, value in vars(model).items() if name != "kwargs"} | (
+        getattr(model, "kwargs", None) or {}
+    )
+
+
+ADAPTERS = RandomForest(), Booster()
