@@ -34,8 +34,10 @@ def plot_progress(search: Any, ax: Any = None) -> Any:
         results, scores = _results(each), _scores(each)
         per_fit = results["mean_fit_time"] + results["mean_score_time"]
         budgets = results.get("n_resources", np.zeros(len(scores)))
-        best = np.fmax.accumulate(np.where(budgets == budgets.max(), scores, np.nan))
-        seconds = np.cumsum(per_fit) * each.n_splits_
+        n_folds = results.get("n_folds", each.n_splits_)
+        is_final = (budgets == budgets.max()) & (n_folds == each.n_splits_)
+        best = np.fmax.accumulate(np.where(is_final, scores, np.nan))
+        seconds = np.cumsum(per_fit * n_folds)
         ax.step(seconds, best, where="post", label=label, marker="o", markevery=[-1])
     ax.set(xlabel="seconds of fitting and scoring", ylabel="best score at the full budget")
     ax.legend()

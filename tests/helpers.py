@@ -120,8 +120,20 @@ def evaluations(search):
 
 
 def cost(search):
-    """In evaluations at the full budget."""
-    return search.cv_results_["n_resources"].sum() / search.max_resources_
+    """In evaluations on all folds at the full budget."""
+    results = search.cv_results_
+    return results["n_resources"] @ results["n_folds"] / search.n_splits_ / search.max_resources_
+
+
+def fits_of(search):
+    """The (setting, budget, fold) triples of a fitted search."""
+    scores = [search.cv_results_[f"split{fold}_test_score"] for fold in range(search.n_splits_)]
+    return {
+        (*evaluation, fold)
+        for row, evaluation in enumerate(evaluations(search))
+        for fold in range(search.n_splits_)
+        if not np.isnan(scores[fold][row])
+    }
 
 
 def assert_same_results(actual, expected):
@@ -142,7 +154,6 @@ def same_for_any_n_jobs(cls):
 
 
 def budgets_reached(search):
-    """The sum over candidates of the largest budget of each."""
-    results = search.cv_results_
-    candidates = results["candidate"]
-    return sum(results["n_resources"][candidates == each].max() for each in set(candidates))
+    """The sum over candidates and folds of the largest budget of each."""
+    ascending = sorted(fits_of(search), key=lambda fit: fit[1])
+    return sum({(setting, fold): budget for setting, budget, fold in ascending}.values())

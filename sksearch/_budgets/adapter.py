@@ -34,6 +34,9 @@ class Adapter:
     classes: tuple[type, ...] = ()
     unit = "steps"
     is_automatic_budget = False
+    smallest_guide = 0.0  # the share of its steps below which scores tend to mislead
+    has_slow_learners = False
+    row_exponent = 1.0  # how the cost of a fit grows with the rows
 
     def step_parameter(self, model: Any) -> str | None:
         """The parameter that counts the model's training steps."""
@@ -71,6 +74,15 @@ class Adapter:
         if not request.will_pause:
             return model, None
         return model, freeze(model, request.target, request.in_callers_process)
+
+
+class Boosting(Adapter):
+    """A small learning rate looks bad for a long time."""
+
+    unit = "trees"
+    is_automatic_budget = True
+    smallest_guide = 1 / 3
+    has_slow_learners = True
 
 
 def is_unmodified(cls: type, known: tuple[type, ...], allowed: tuple[str, ...] = ()) -> bool:

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from sksearch._budgets.adapter import Adapter
 from sksearch._budgets.libraries import adapter_for
-from sksearch._budgets.rows import informative_rows
+from sksearch._budgets.rows import SMALLEST_FOLD_WORTH_CUTTING, informative_rows
 from sksearch._budgets.wrappers import inner_model
 
 ROWS = "n_samples"
 _LARGEST_RATIO = 27
 _FEWEST_TREES = 8
+_ROWS_LIKE_THE_FIXED_COST = 600  # scoring, checks and set-up cost about as much as so many rows
+_FIXED_COST_OF_STEPS = 0.04
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,12 @@ class Resource:
     minimum: int
     maximum: int | None  # None for the infinite horizon
     is_own_setting: bool = True  # whether the full budget is what the estimator does anyway
+    unit: str = "rows"
+    # A fit on a share s of the budget costs fixed + (1 - fixed) * s**exponent of a full one.
+    fixed_cost: float = _FIXED_COST_OF_STEPS
+    cost_exponent: float = 1.0
+    smallest_guide: float = 0.0  # the share of the budget below which scores tend to mislead
+    has_slow_learners: bool = False
 
     @property
     def is_rows(self) -> bool:
@@ -42,6 +51,7 @@ class ResourceRequest:
     n_samples: int
     n_train: int
     classes: np.ndarray | None
+    cuts_small_data: bool = False
 
     def resolve(self) -> Resource:
         name = self._automatic_name() if self.name == "auto" else self.name
@@ -59,10 +69,10 @@ class ResourceRequest:
         name = names.pop()
         if names or name is None or name in self.searched:
             return ROWS
-        if _unit(self.variants[0]) == "epochs" or self.maximum is None:
+        if _adapter(self.variants[0]).unit == "epochs" or self.maximum is None:
             return name
         has_rungs = all((_own_value(v, name) or 0) >= 3 * _FEWEST_TREES for v in self.variants)
-        is_tiny = informative_rows(self.n_train, None, self.factor) == self.n_train
+        is_tiny = self.n_train < SMALLEST_FOLD_WORTH_CUTTING and not self.cuts_small_data
         differs = len({_own_value(variant, name) for variant in self.variants}) > 1
         left_to_us = self.minimum == self.maximum == "auto"
         return ROWS if left_to_us and (is_tiny or differs or not has_rungs) else name
@@ -80,9 +90,12 @@ class ResourceRequest:
                 "fold. Lower it, or use max_resources='auto'."
             )
         maximum = min(maximum, self.n_train)
-        if isinstance(self.minimum, str):
-            return Resource(ROWS, informative_rows(maximum, self.classes, self.factor), maximum)
-        return Resource(ROWS, self.minimum, maximum)
+        minimum = self.minimum
+        if isinstance(minimum, str):
+            minimum = informative_rows(maximum, self.classes, self.factor)
+        exponent = min(_adapter(variant).row_exponent for variant in self.variants)
+        fixed = (_ROWS_LIKE_THE_FIXED_COST / (_ROWS_LIKE_THE_FIXED_COST + maximum)) ** exponent
+        return Resource(ROWS, minimum, maximum, fixed_cost=fixed, cost_exponent=exponent)
 
     def _parameter(self, name: str) -> Resource:
         if name in self.searched:
@@ -102,16 +115,27 @@ class ResourceRequest:
         minimum = self.minimum
         if isinstance(minimum, str):
             minimum = 1 if maximum is None else self._informative_steps(name, maximum)
-        return Resource(name, minimum, maximum, maximum is not None and own_values == {maximum})
+        example = self.variants[0]
+        adapter = _adapter(example) if name == _step_parameter(example) else Adapter()
+        is_own_setting = maximum is not None and own_values == {maximum}
+        return Resource(
+            name,
+            minimum,
+            maximum,
+            is_own_setting,
+            adapter.unit,
+            smallest_guide=adapter.smallest_guide,
+            has_slow_learners=adapter.has_slow_learners,
+        )
 
     def _informative_steps(self, name: str, maximum: int) -> int:
-        counts_trees = name.endswith("n_estimators") or _unit(self.variants[0]) == "trees"
+        counts_trees = name.endswith("n_estimators") or _adapter(self.variants[0]).unit == "trees"
         fewest = min(_FEWEST_TREES, maximum // 9) if counts_trees else 1
         return max(1, fewest, maximum // _LARGEST_RATIO)
 
 
-def _unit(estimator: Any) -> str:
-    return adapter_for(inner_model(estimator)[1]).unit
+def _adapter(estimator: Any) -> Adapter:
+    return adapter_for(inner_model(estimator)[1])
 
 
 def _step_parameter(estimator: Any) -> str | None:
@@ -126,7 +150,7 @@ def _step_parameter(estimator: Any) -> str | None:
 def _own_value(estimator: Any, name: str) -> int | None:
     value = estimator.get_params().get(name)
     if value is None and name == _step_parameter(estimator):
-        return adapter_for(inner_model(estimator)[1]).default_steps()
+        return _adapter(estimator).default_steps()
     is_count = isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
     return int(value) if is_count else None
 

@@ -9,7 +9,7 @@ from sksearch._randomness import derive_seed
 
 _FEWEST_ROWS = 60
 _ROWS_PER_CLASS = 5
-_SMALLEST_FOLD_WORTH_CUTTING = 500
+SMALLEST_FOLD_WORTH_CUTTING = 500
 _LARGEST_RATIO = 81
 
 
@@ -26,7 +26,7 @@ def class_codes(y: Any) -> np.ndarray | None:
 
 def informative_rows(n_rows: int, classes: np.ndarray | None, factor: float) -> int:
     """The fewest rows on which scores mean something; `n_rows` if cutting would not pay."""
-    if n_rows < _SMALLEST_FOLD_WORTH_CUTTING:
+    if n_rows < SMALLEST_FOLD_WORTH_CUTTING:
         return n_rows
     fewest = max(_FEWEST_ROWS, n_rows // _LARGEST_RATIO)
     if classes is not None:

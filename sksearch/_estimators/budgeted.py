@@ -13,7 +13,9 @@ from sklearn.utils import Bunch
 from sksearch._budgets.step_cache import StepCache
 from sksearch._budgets.training import seeded_fit
 from sksearch._compat import Interval, StrOptions, fit_context, named_scorers
+from sksearch._estimators.arguments import Arguments
 from sksearch._estimators.base import SearchBase
+from sksearch._estimators.plan import describe
 from sksearch._estimators.setup import Setup
 from sksearch._execution.checkpoint.file import CheckpointFile
 from sksearch._execution.checkpoint.fingerprint import fingerprint
@@ -55,6 +57,7 @@ class BudgetedSearch(SearchBase):
         "max_resources": [COUNT, AUTO, None],
         "factor": [Interval(Real, 1, None, closed="neither")],
         "n_brackets": [COUNT, StrOptions({"auto", "all"})],
+        "racing": ["boolean", AUTO],
         "checkpoint": [str, os.PathLike, None],
         "devices": [list, tuple, None],
     }
@@ -82,16 +85,18 @@ class BudgetedSearch(SearchBase):
         Returns
         -------
         plan : Bunch
-            `brackets` lists each bracket's `n_candidates` and `n_resources` by rung. `n_fits`
-            counts fits over all folds, without the refit. `cost` is their sum in fits at the
-            full budget, as if none were continued. Both are infinite for a search that only
-            `max_time` ends. Where the schedule adapts to scores they are upper bounds; only
-            candidates that tie or fail at a small budget can add to them.
+            `reason` says in a sentence why this budget and schedule, and what would save more.
+            `brackets` lists each bracket's `n_candidates` and `n_resources` by rung, and the
+            `n_folds` that a rung adds for each candidate. `n_fits` counts single fits, without
+            the refit. `cost` is their sum in fits at the full budget, as if none were continued.
+            Both are infinite for a search that only `max_time` ends. Where the schedule adapts
+            to scores they are upper bounds; only candidates that tie or fail at a small budget
+            can add to them.
         """
         self._validate_params()
         inputs = self._read_inputs(X, y, params)
         setup = self._set_up(inputs, resolve_seed(self.random_state))
-        return setup.describe(self._make_scheduler(setup).plan())
+        return describe(setup, self._make_scheduler(setup).plan())
 
     @fit_context(prefer_skip_nested_validation=False)
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
@@ -115,8 +120,8 @@ class BudgetedSearch(SearchBase):
         with ExitStack() as stack:
             setup, store = self._set_up_with_checkpoint(inputs, stack)
             scheduler = self._make_scheduler(setup)
-            schedule = Schedule(scheduler, setup.history, setup.resource.maximum)
-            record = Record(self.refit, self._check_refit_for_multimetric)
+            schedule = Schedule(scheduler, setup.history)
+            record = Record(len(setup.folds), self.refit, self._check_refit_for_multimetric)
             runner = self._make_runner(setup, schedule, record, store, deadline, stack)
             self._forget_previous_fit()
             try:
@@ -131,7 +136,7 @@ class BudgetedSearch(SearchBase):
         return self
 
     def _set_up(self, inputs: Inputs, seed: int) -> Setup:
-        return Setup(self, inputs, self._split(inputs, seed), seed)
+        return Setup(Arguments.of(self), inputs, self._split(inputs, seed), seed)
 
     def _set_up_with_checkpoint(
         self, inputs: Inputs, stack: ExitStack
@@ -177,19 +182,18 @@ class BudgetedSearch(SearchBase):
         stack.enter_context(preserved_globals())
         one_by_one = store is not None or math.isfinite(deadline.seconds)
         pool = stack.enter_context(open_pool(job, setup.n_workers, self.pre_dispatch, one_by_one))
-        total = setup.total_resources(schedule.plan)
+        total = schedule.plan.resources() * n_folds
         progress = stack.enter_context(Progress(self.verbose, total, type(self).__name__))
         return Runner(
-            pool,
-            setup.candidates,
-            job,
-            n_folds,
-            setup.rows_of,
-            record,
-            PausedModels(scratch, memory_limit()),
-            TimeLimit(deadline, resource.maximum, math.ceil(n_folds / setup.n_workers)),
-            Reporter(progress, resource.name, n_folds),
-            store,
+            pool=pool,
+            candidates=setup.candidates,
+            job=job,
+            rows_of=setup.rows_of,
+            record=record,
+            paused=PausedModels(scratch, memory_limit()),
+            limit=TimeLimit(deadline, resource.maximum, math.ceil(n_folds / setup.n_workers)),
+            reporter=Reporter(progress, resource.name, n_folds),
+            store=store,
         )
 
     def _recorded_error_score(self) -> float:
@@ -208,6 +212,7 @@ class BudgetedSearch(SearchBase):
             rows,
             params,
             metrics,
+            n_folds=record.n_folds,
             error_score=self._recorded_error_score(),
             with_train=self.return_train_score,
         )
@@ -219,11 +224,15 @@ class BudgetedSearch(SearchBase):
 
     def _choose_winner(self, record: Record, is_exhaustive: bool) -> None:
         results = self.cv_results_
-        is_full = results["n_resources"] == self.max_resources_
+        is_full = (results["n_resources"] == self.max_resources_) & (
+            results["n_folds"] == record.n_folds
+        )
         finalists = np.flatnonzero(is_full & [not row.failed for row in record.rows()])
         if not len(finalists) and is_exhaustive:
             # GridSearchCV goes on without any finite score, as long as something was fitted.
-            fitted = [not all(fit.fit_error for fit in row.outcomes) for row in record.rows()]
+            fitted = [
+                not all(fit.fit_error for fit in row.outcomes.values()) for row in record.rows()
+            ]
             finalists = np.flatnonzero(fitted)
         report_failures(record, self._recorded_error_score(), has_winner=len(finalists) > 0)
         if self.multimetric_ and not self.refit:

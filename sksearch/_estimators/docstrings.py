@@ -32,6 +32,10 @@ factor : float, default=3
 n_brackets : int, "auto" or "all", default="auto"
     How many of Hyperband's brackets to keep, most exploratory first. "all" is the published
     algorithm and 1 is successive halving. "auto" is the layout that measures best.
+racing : bool or "auto", default="auto"
+    Whether a candidate may be dropped before it has had every fold. "auto" races unless
+    `n_brackets` is given, a fold has under 500 training rows (nets aside), or the grid has under
+    9 points. True races there too, and False gives every evaluation all folds.
 max_time : float or timedelta, default=None
     Seconds after which no fit starts. The refit comes on top. If no candidate has reached the
     full budget by then, one still does.
@@ -45,7 +49,7 @@ scoring : str, callable, list, tuple or dict, default=None
 n_jobs : int, default=None
     The number of fits that run at once. With `devices`, None means one per device.
 refit : bool, str or callable, default=True
-    As in `GridSearchCV`. A callable sees the successful rows at the full budget.
+    As in `GridSearchCV`. A callable sees the rows that succeeded on every fold at the full budget.
 cv : int, splitter or iterable, default=None
     As in `GridSearchCV`. The data is split once.
 verbose : int, default=0
@@ -64,9 +68,10 @@ random_state : int, RandomState or None, default=None
 _ATTRIBUTES = """\
 cv_results_ : dict of arrays
     `GridSearchCV`'s columns with one row per candidate and budget, plus `candidate`, `bracket`,
-    `iter` and `n_resources`. Ranks order by budget, then score, with failures last.
+    `iter`, `n_resources` and `n_folds`. A row that lacks folds has NaN there, and a mean that is
+    corrected for how hard its folds are. Ranks order by budget, then score, with failures last.
 best_estimator_, best_params_, best_score_, best_index_
-    The winner, which comes from the full budget. As in `GridSearchCV`.
+    The winner, which has had every fold at the full budget. As in `GridSearchCV`.
 scorer_, n_splits_, refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
     As in `GridSearchCV`.
 resource_ : str

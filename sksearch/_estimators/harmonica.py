@@ -19,10 +19,9 @@ from sksearch._estimators.setup import Setup
 from sksearch._results.record import Record
 from sksearch._schedules.halving import SuccessiveHalving
 from sksearch._schedules.harmonica.scheduler import Harmonica, StageSettings
-from sksearch._schedules.hyperband.layout import Settings
 from sksearch._schedules.hyperband.scheduler import Hyperband
 from sksearch._schedules.rungs import Rungs
-from sksearch._schedules.schedule import Scheduler
+from sksearch._schedules.schedule import Scheduler, Settings
 from sksearch._space.candidates import Sampler
 
 _RANDOM_CANDIDATES = 20
@@ -113,6 +112,7 @@ class HarmonicaSearchCV(BudgetedSearch):
         max_resources: int | str | None = "auto",
         factor: float = 3,
         n_brackets: int | str = "auto",
+        racing: bool | str = "auto",
         max_time: float | timedelta | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         devices: Sequence[Any] | None = None,

@@ -18,8 +18,8 @@ from sksearch._schedules.schedule import Scheduler
 class HyperbandSearchCV(BudgetedSearch):
     """Search by giving many candidates a small budget, and the best of them more.
 
-    A drop-in replacement for `GridSearchCV` and `RandomizedSearchCV`. By default it runs one wide
-    bracket of successive halving, then checks the winner's neighbours at the full budget.
+    A drop-in replacement for `GridSearchCV` and `RandomizedSearchCV`. By default it tries many
+    settings on one fold each, then the most promising on more, in a few wide batches.
 
     Parameters
     ----------
@@ -59,6 +59,7 @@ class HyperbandSearchCV(BudgetedSearch):
         max_resources: int | str | None = "auto",
         factor: float = 3,
         n_brackets: int | str = "auto",
+        racing: bool | str = "auto",
         max_time: float | timedelta | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         devices: Sequence[Any] | None = None,

@@ -93,6 +93,7 @@ class HyperJumpSearchCV(BudgetedSearch):
         max_resources: int | str | None = "auto",
         factor: float = 3,
         n_brackets: int | str = "auto",
+        racing: bool | str = "auto",
         max_time: float | timedelta | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         devices: Sequence[Any] | None = None,

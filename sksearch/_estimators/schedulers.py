@@ -5,16 +5,17 @@ from dataclasses import fields
 from itertools import count
 from typing import Any
 
-from sksearch._estimators.scores import best_possible_score
 from sksearch._estimators.setup import Setup
 from sksearch._schedules.halving import BracketRunner, SuccessiveHalving
 from sksearch._schedules.hyperband.infinite_horizon import InfiniteHorizon
-from sksearch._schedules.hyperband.layout import Settings
 from sksearch._schedules.hyperband.scheduler import Hyperband
 from sksearch._schedules.hyperjump.brackets import JumpingBrackets, JumpSettings
 from sksearch._schedules.hyperjump.scheduler import AdaptiveBrackets
-from sksearch._schedules.schedule import Scheduler
+from sksearch._schedules.racing.layout import WIDE_BATCHES, Pace, one_by_one
+from sksearch._schedules.racing.scheduler import Racing
+from sksearch._schedules.schedule import Scheduler, Settings
 from sksearch._space.candidates import Sampler
+from sksearch._surrogate.surrogate import Surrogate
 
 _BUSY_ENOUGH = 0.75
 
@@ -22,6 +23,8 @@ _BUSY_ENOUGH = 0.75
 def hyperband(
     setup: Setup, sampler: Sampler, settings: Settings, bracket_runner: BracketRunner | None = None
 ) -> Scheduler:
+    if _is_raced(setup, settings):
+        return _racing(setup, sampler, settings, WIDE_BATCHES, setup.best_possible_score)
     bracket_runner = bracket_runner or SuccessiveHalving(setup.history)
     if setup.rungs is None:
         return InfiniteHorizon(
@@ -33,9 +36,14 @@ def hyperband(
 def hyperjump(setup: Setup, sampler: Sampler, settings: Settings, jump: JumpSettings) -> Scheduler:
     if not jump.jumps and jump.random_fraction == 1:
         return hyperband(setup, sampler, settings)
+    if _is_raced(setup, settings):
+        pace = one_by_one(
+            jump.batch_size, jump.random_fraction, jump.risk_threshold, jump.no_jump_probability
+        )
+        return _racing(setup, sampler, settings, pace, jump.best_possible_score)
     lowest = setup.rungs.levels[0] if setup.rungs else setup.resource.minimum
     bracket_runner = JumpingBrackets(
-        sampler, setup.history, lowest, setup.factor, jump, setup.schedule_seed
+        sampler, setup.history, lowest, setup.arguments.factor, jump, setup.schedule_seed
     )
     fixed = hyperband(setup, sampler, settings, bracket_runner)
     is_left_to_us = settings.n_brackets == "auto" and jump.jumps and jump.random_fraction < 1
@@ -44,15 +52,28 @@ def hyperjump(setup: Setup, sampler: Sampler, settings: Settings, jump: JumpSett
     return fixed
 
 
+def _is_raced(setup: Setup, settings: Settings) -> bool:
+    return setup.history.folds.is_raced and settings.n_brackets == "auto"
+
+
+def _racing(
+    setup: Setup, sampler: Sampler, settings: Settings, pace: Pace, best_possible: float | None
+) -> Racing:
+    assert setup.rungs is not None
+    history, lowest = setup.history, setup.rungs.preview or setup.rungs.levels[0]
+    model = Surrogate(
+        sampler.candidates, history.observations, lowest, best_possible, history.folds.weights
+    )
+    return Racing(sampler, history, setup.rungs, settings, pace, model, setup.schedule_seed)
+
+
 def jump_settings(search: Any, setup: Setup) -> JumpSettings:
     """The search's own arguments where it has them, with "auto" resolved."""
     # Without an argument that could fix the batch size, results must not follow n_jobs.
     n_workers = setup.n_workers if hasattr(search, "batch_size") else 1
     automatic: dict[str, Any] = {
-        "best_possible_score": best_possible_score(
-            setup.inputs.scorer, search.refit, search.estimator
-        ),
-        "batch_size": _smallest_busy_batch(len(setup.folds), n_workers),
+        "best_possible_score": setup.best_possible_score,
+        "batch_size": _smallest_busy_batch(len(setup.history.folds.members[0]), n_workers),
     }
     given: dict[str, Any] = {
         field.name: getattr(search, field.name, "auto") for field in fields(JumpSettings)

@@ -20,12 +20,14 @@ class Reporter:
     def announce(self, trials: list[Trial]) -> None:
         if not self._progress.shows(_RUNG_LINES):
             return
-        rungs = Counter((trial.bracket, trial.rung, trial.resources) for trial in trials)
-        for (bracket, rung, resources), n in rungs.items():
+        rungs = Counter(
+            (trial.bracket, trial.rung, trial.resources, len(trial.folds)) for trial in trials
+        )
+        for (bracket, rung, resources, n_folds), n in rungs.items():
             self._progress.line(
                 _RUNG_LINES,
                 f"bracket {bracket}, rung {rung}: {n} candidate{'s' * (n > 1)} on "
-                f"{self._n_folds} folds at {self._resource_name}={resources}",
+                f"{n_folds} fold{'s' * (n_folds > 1)} at {self._resource_name}={resources}",
             )
 
     def show_leader(self, leader: Row | None) -> None:

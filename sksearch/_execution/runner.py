@@ -3,9 +3,9 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sksearch._execution.checkpoint.store import FitStore
@@ -16,7 +16,7 @@ from sksearch._execution.paused import PausedModels
 from sksearch._execution.reporter import Reporter
 from sksearch._execution.time_limit import TimeLimit
 from sksearch._execution.workers.pool import Pool
-from sksearch._results.record import Record, Row
+from sksearch._results.record import Record, mean_score
 from sksearch._schedules.history import Result, Trial
 from sksearch._schedules.schedule import Schedule
 from sksearch._space.candidates import Candidates
@@ -24,12 +24,11 @@ from sksearch._space.candidates import Candidates
 _TRIES_FOR_A_WINNER = 3
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Runner:
     pool: Pool
     candidates: Candidates
     job: Job
-    n_folds: int
     rows_of: Callable[[int, int], Fold]  # by fold and budget
     record: Record
     paused: PausedModels
@@ -51,17 +50,24 @@ class Runner:
             if not self._evaluate_in_time(trials):
                 return
             for trial in trials:
-                if row := self.record.find(trial.candidate, trial.resources):
-                    schedule.tell(trial, self._result_of(row))
+                schedule.tell(trial, self._result_of(trial))
 
-    def _result_of(self, row: Row) -> Result:
-        continuable = all(outcome.continuable for outcome in row.outcomes)
-        if not row.failed:
-            return Result(row.score, continuable=continuable)
+    def _result_of(self, trial: Trial) -> Result:
+        outcomes, metric = self._outcomes_of(trial), self.record.driving_metric
+        scores = {fold: mean_score({fold: outcome}, metric) for fold, outcome in outcomes.items()}
+        continuable = all(outcome.continuable for outcome in outcomes.values())
+        result = Result(scores, continuable=continuable)
+        if not result.failed:
+            return result
         # More steps do not cure a model that has diverged, so it gets one more chance only.
-        has_diverged = continuable and row.trial.candidate in self._has_failed
-        self._has_failed.add(row.trial.candidate)
-        return Result(math.nan, self.job.raise_errors or not has_diverged, continuable)
+        has_diverged = continuable and trial.candidate in self._has_failed
+        self._has_failed.add(trial.candidate)
+        return replace(result, excused=self.job.raise_errors or not has_diverged)
+
+    def _outcomes_of(self, trial: Trial) -> dict[int, Outcome]:
+        """Those of its fits that have finished."""
+        known = self._outcomes[self.candidates.first_alike[trial.candidate], trial.resources]
+        return {fold: known[fold] for fold in trial.folds if fold in known}
 
     def _evaluate_in_time(self, trials: list[Trial]) -> bool:
         """Whether all trials were evaluated. If not, the time that was left went to the leaders."""
@@ -76,11 +82,10 @@ class Runner:
     def _finish_leaders(self, unfinished: list[Trial], only_one: bool) -> None:
         leader = self.record.leader
         full = self.job.resource.maximum or (leader.trial if leader else unfinished[0]).resources
-        rows = [row for row in self.record.last_rows() if not row.failed]
-        rows.sort(key=lambda row: row.standing, reverse=True)
-        n_tried = 0
-        for trial in [row.trial for row in rows] + unfinished:
-            if self.record.find(trial.candidate, full):
+        n_tried, all_folds = 0, tuple(range(self.record.n_folds))
+        for trial in [row.trial for row in self.record.most_promising()] + unfinished:
+            row = self.record.find(trial.candidate, full)
+            if row and (row.is_complete or row.failed):
                 continue
             leader = self.record.leader
             has_winner = leader is not None and leader.trial.resources == full
@@ -93,23 +98,24 @@ class Runner:
             # A search without a winner is of no use, so the first one may run over.
             end = self.limit.deadline.end if has_winner else math.inf
             rung = trial.rung + (trial.resources < full)
-            promoted = Trial(trial.candidate, full, trial.bracket, rung, trial.stage)
+            promoted = replace(trial, resources=full, folds=all_folds, rung=rung)
             self._evaluate([promoted], lambda end=end: end)  # type: ignore[misc]
             if only_one:
                 return
 
     def _evaluate(self, trials: list[Trial], not_after: Callable[[], float]) -> list[Trial]:
-        """Evaluate on all folds, and return the trials for which there was no time."""
+        """Run their fits, and return the trials for which there was no time."""
         wanted: dict[tuple[int, int], list[Trial]] = defaultdict(list)
         for trial in trials:
             self.record.reserve(trial)
-            if not self.record.find(trial.candidate, trial.resources):
+            if not self.record.has(trial):
                 wanted[self.candidates.first_alike[trial.candidate], trial.resources].append(trial)
+        fits = []
         for key, alike in wanted.items():
-            self._recall(*key)
-            self._close_if_complete(key, alike)
-        folds = range(self.n_folds)
-        fits = [(*key, fold) for key in wanted for fold in folds if fold not in self._outcomes[key]]
+            folds = dict.fromkeys(fold for trial in alike for fold in trial.folds)
+            self._recall(*key, folds)
+            self._record_finished(alike)
+            fits += [(*key, fold) for fold in folds if fold not in self._outcomes[key]]
         if self.pool.n_workers > 1 and math.isinf(self.limit.deadline.seconds):
             fits.sort(key=self._expected_effort, reverse=True)
         if fits:
@@ -117,8 +123,8 @@ class Runner:
             with closing(replies):
                 for reply in replies:
                     self._receive(reply)
-                    self._close_if_complete(reply.key[:2], wanted[reply.key[:2]])
-        return [trial for trial in trials if not self.record.find(trial.candidate, trial.resources)]
+                    self._record_finished(wanted[reply.key[:2]])
+        return [trial for trial in trials if not self.record.has(trial)]
 
     def _expected_effort(self, fit: tuple[int, int, int]) -> tuple[int, float]:
         """Long fits start first, so that none of them runs alone at the end."""
@@ -137,12 +143,12 @@ class Runner:
             choices = self.candidates.choices[candidate]
             yield Task(candidate, resources, fold, params, choices, *rows, paused, not_after())
 
-    def _recall(self, candidate: int, resources: int) -> None:
+    def _recall(self, candidate: int, resources: int, folds: Container[int]) -> None:
         if self.store is None:
             return
         must_raise = self.job.must_raise(resources)
         for fold, outcome in self.store.load(self.candidates.params[candidate], resources).items():
-            is_new = fold not in self._outcomes[candidate, resources]
+            is_new = fold in folds and fold not in self._outcomes[candidate, resources]
             if is_new and not (must_raise and (outcome.fit_error or outcome.score_error)):
                 self._outcomes[candidate, resources][fold] = outcome
                 self.reporter.skip_fit(resources)
@@ -157,10 +163,8 @@ class Runner:
         self._seconds_per_resource[candidate] = reply.outcome.seconds / resources
         self.reporter.finish_fit(params, resources, fold, reply.outcome)
 
-    def _close_if_complete(self, key: tuple[int, int], trials: list[Trial]) -> None:
-        outcomes = self._outcomes[key]
-        if len(outcomes) == self.n_folds:
-            for trial in trials:
-                row = self.record.add(trial, [outcomes[fold] for fold in range(self.n_folds)])
-                self.limit.observe(row)
+    def _record_finished(self, trials: list[Trial]) -> None:
+        for trial in trials:
+            if len(outcomes := self._outcomes_of(trial)) == len(trial.folds):
+                self.limit.observe(self.record.add(trial, outcomes))
                 self.reporter.show_leader(self.record.leader)

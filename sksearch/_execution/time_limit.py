@@ -29,17 +29,19 @@ class TimeLimit:
         self.deadline = deadline
         self._full, self._n_waves = full, n_waves
         self._timings: dict[int, _Timing] = {}
+        self._is_staged = False  # whether any row falls short of what a winner needs
         self.cutoff = deadline.end  # when the schedule must make way for the leaders
 
     def observe(self, row: Row) -> None:
         if row.failed or math.isinf(self.deadline.seconds):
             return
-        seconds = sum(outcome.seconds for outcome in row.outcomes) / len(row.outcomes)
+        seconds = sum(outcome.seconds for outcome in row.outcomes.values()) / len(row.outcomes)
         timing = self._timings.setdefault(row.trial.resources, _Timing())
         timing.total, timing.count = timing.total + seconds, timing.count + 1
         if row.score > timing.best_score:
             timing.best_score, timing.best_seconds = row.score, seconds
-        if self._full is not None and min(self._timings) < self._full:
+        self._is_staged |= not row.is_complete or row.trial.resources != self._full
+        if self._full is not None and self._is_staged:
             running = self._timings[max(self._timings)].seconds
             reserve = _SAFETY_MARGIN * self.full_evaluation_seconds() + running
             self.cutoff = self.deadline.end - min(reserve, _LARGEST_RESERVE * self.deadline.seconds)

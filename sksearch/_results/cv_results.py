@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sksearch._compat import param_columns
-from sksearch._results.record import Row, mean_score
+from sksearch._results.record import Row, score_table
 
 Results = dict[str, Any]
 
@@ -15,29 +15,41 @@ def build_results(
     params: list[dict[str, Any]],
     metrics: list[str],
     *,
+    n_folds: int,
     error_score: float,
     with_train: bool,
 ) -> Results:
     trials = [row.trial for row in rows]
+    budgets = np.array([trial.resources for trial in trials])
+    had = np.zeros((len(rows), n_folds), dtype=bool)
+    for folds, row in zip(had, rows, strict=True):
+        folds[list(row.outcomes)] = True
+    is_complete = had.sum(axis=1) == n_folds
     results: Results = {}
     for name in ("fit_time", "score_time"):
-        times = [[getattr(outcome, name) for outcome in row.outcomes] for row in rows]
-        results |= _mean_and_std(name, np.array(times, dtype=float))
+        times = np.zeros(had.shape)
+        times[had] = [getattr(outcome, name) for row in rows for outcome in row.outcomes.values()]
+        results[f"mean_{name}"], results[f"std_{name}"] = _mean_and_std(times, had)
     results |= dict(param_columns(params))
     results["params"] = params
-    budgets = np.array([trial.resources for trial in trials])
     for metric in metrics:
-        label = column_label(metric)
-        results |= _score_columns(rows, metric, "test", error_score)
-        failed = np.isnan([mean_score(row.outcomes, metric) for row in rows])
-        results[f"rank_test_{label}"] = _ranks(results[f"mean_test_{label}"], budgets, failed)
-        if with_train:
-            results |= _score_columns(rows, metric, "train", error_score)
+        for side in ("test", "train") if with_train else ("test",):
+            name = f"{side}_{column_label(metric)}"
+            table = score_table(rows, n_folds, metric, side, error_score)
+            failed = ~np.isfinite(score_table(rows, n_folds, metric, side)).all(axis=1, where=had)
+            means, deviations = _mean_and_std(table, had)
+            means[~failed] -= _easiness(table[~failed], had[~failed], budgets[~failed])
+            results |= {f"split{fold}_{name}": column for fold, column in enumerate(table.T)}
+            results[f"mean_{name}"], results[f"std_{name}"] = means, deviations
+            if side == "test":
+                _keep_estimates_below_the_best(means, is_complete, budgets, failed)
+                results[f"rank_{name}"] = _ranks(means, budgets, failed)
     numbers: dict[int, int] = {}
     results["candidate"] = np.array([numbers.setdefault(t.candidate, len(numbers)) for t in trials])
     results["bracket"] = np.array([trial.bracket for trial in trials])
     results["iter"] = np.array([trial.rung for trial in trials])
     results["n_resources"] = budgets
+    results["n_folds"] = had.sum(axis=1)
     return results
 
 
@@ -52,17 +64,34 @@ def select_rows(results: Results, rows: np.ndarray) -> Results:
     }
 
 
-def _score_columns(rows: list[Row], metric: str, side: str, error_score: float) -> Results:
-    scores = [[getattr(outcome, side).get(metric) for outcome in row.outcomes] for row in rows]
-    table = np.array([[error_score if s is None else s for s in row] for row in scores], float)
-    name = f"{side}_{column_label(metric)}"
-    splits = {f"split{fold}_{name}": column for fold, column in enumerate(table.T)}
-    return splits | _mean_and_std(name, table)
-
-
-def _mean_and_std(name: str, table: np.ndarray) -> Results:
+def _mean_and_std(table: np.ndarray, had: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    n_folds = had.sum(axis=1)
     with np.errstate(invalid="ignore", over="ignore"):
-        return {f"mean_{name}": table.mean(axis=1), f"std_{name}": table.std(axis=1)}
+        means = np.where(had, table, 0).sum(axis=1) / n_folds
+        squares = np.where(had, table - means[:, None], 0) ** 2
+        return means, np.sqrt(squares.sum(axis=1) / n_folds)
+
+
+def _easiness(table: np.ndarray, had: np.ndarray, budgets: np.ndarray) -> np.ndarray:
+    """By how much each row's folds score above the average fold, as the complete rows show."""
+    is_complete = had.all(axis=1)
+    if is_complete.all() or not is_complete.any():
+        return np.zeros(len(table))
+    complete = table[is_complete & (budgets == budgets[is_complete].max())]
+    # The median, since one diverged fit would make its fold look hard for all.
+    offsets = np.median(complete - complete.mean(axis=1, keepdims=True), axis=0)
+    return np.where(is_complete, 0, had @ (offsets - offsets.mean()) / had.sum(axis=1))
+
+
+def _keep_estimates_below_the_best(
+    means: np.ndarray, is_complete: np.ndarray, budgets: np.ndarray, failed: np.ndarray
+) -> None:
+    measured = is_complete & ~failed
+    if measured.any():
+        top = budgets[measured].max()
+        cap = np.nextafter(means[measured & (budgets == top)].max(), -np.inf)
+        estimated = ~is_complete & ~failed & (budgets >= top)
+        means[estimated] = np.minimum(means[estimated], cap)
 
 
 def _ranks(means: np.ndarray, budgets: np.ndarray, failed: np.ndarray) -> np.ndarray:

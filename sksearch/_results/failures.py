@@ -16,7 +16,7 @@ _HINT = "Set error_score='raise' to debug them."
 def report_failures(record: Record, error_score: float, has_winner: bool) -> None:
     """Only a candidate's last budget counts: what a larger one cured was the budget's fault."""
     rows = record.last_rows()
-    outcomes = [outcome for row in rows for outcome in row.outcomes]
+    outcomes = [outcome for row in rows for outcome in row.outcomes.values()]
     n_failed = sum(outcome.fit_error is not None for outcome in outcomes)
     causes = _causes(outcomes)
     if n_failed == len(outcomes):

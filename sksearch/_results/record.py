@@ -1,9 +1,11 @@
-"""The finished evaluations of a search, in the order in which they were asked for."""
+"""The finished fits of a search, in rows that keep the order in which they were asked for."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from sksearch._execution.messages import SINGLE_METRIC, Outcome, Scores
 from sksearch._schedules.history import Trial
@@ -11,9 +13,12 @@ from sksearch._schedules.history import Trial
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    trial: Trial
-    outcomes: list[Outcome]  # one per fold
-    score: float  # the mean of the driving metric, or NaN for a failure
+    """One candidate at one budget."""
+
+    trial: Trial  # the first that asked for it
+    outcomes: dict[int, Outcome]  # by fold
+    score: float  # the driving metric's mean over those folds, or NaN for a failure
+    is_complete: bool  # whether it has had every fold
 
     @property
     def failed(self) -> bool:
@@ -25,11 +30,11 @@ class Row:
 
 
 class Record:
-    def __init__(self, refit: Any, check_metrics: Callable[[Scores], None]) -> None:
-        self._refit, self._check_metrics = refit, check_metrics
+    def __init__(self, n_folds: int, refit: Any, check_metrics: Callable[[Scores], None]) -> None:
+        self.n_folds, self._refit, self._check_metrics = n_folds, refit, check_metrics
         self._rows: dict[tuple[int, int], Row | None] = {}
         self.metrics: list[str] = []  # known once a scorer has answered
-        self.leader: Row | None = None
+        self.leader: Row | None = None  # among the complete rows
 
     @property
     def driving_metric(self) -> str:
@@ -40,20 +45,28 @@ class Record:
         """Fix the place of a row, so that it does not depend on which worker is fastest."""
         self._rows.setdefault((trial.candidate, trial.resources), None)
 
-    def add(self, trial: Trial, outcomes: list[Outcome]) -> Row:
-        scored = next((outcome.test for outcome in outcomes if outcome.test), None)
+    def add(self, trial: Trial, outcomes: dict[int, Outcome]) -> Row:
+        scored = next((outcome.test for outcome in outcomes.values() if outcome.test), None)
         if scored and not self.metrics:
             if SINGLE_METRIC not in scored:
                 self._check_metrics(scored)
             self.metrics = list(scored)
-        row = Row(trial, outcomes, mean_score(outcomes, self.driving_metric))
+        if earlier := self.find(trial.candidate, trial.resources):
+            trial, outcomes = earlier.trial, dict(sorted((earlier.outcomes | outcomes).items()))
+        score = mean_score(outcomes, self.driving_metric)
+        row = Row(trial, outcomes, score, len(outcomes) == self.n_folds)
         self._rows[trial.candidate, trial.resources] = row
-        if not row.failed and (self.leader is None or row.standing > self.leader.standing):
+        is_ahead = self.leader is None or row.standing > self.leader.standing
+        if row.is_complete and not row.failed and is_ahead:
             self.leader = row
         return row
 
     def find(self, candidate: int, resources: int) -> Row | None:
         return self._rows.get((candidate, resources))
+
+    def has(self, trial: Trial) -> bool:
+        row = self.find(trial.candidate, trial.resources)
+        return row is not None and all(fold in row.outcomes for fold in trial.folds)
 
     def rows(self) -> list[Row]:
         return [row for row in self._rows.values() if row]
@@ -63,9 +76,35 @@ class Record:
         by_budget = sorted(self.rows(), key=lambda row: row.trial.resources)
         return list({row.trial.candidate: row for row in by_budget}.values())
 
+    def most_promising(self) -> list[Row]:
+        """The last rows that succeeded, by budget and then by their lead on the folds they had."""
+        rows = [row for row in self.last_rows() if not row.failed]
+        table = score_table(rows, self.n_folds, self.driving_metric)
+        leads = np.zeros(len(rows))
+        for level in {row.trial.resources for row in rows}:
+            here = np.array([row.trial.resources == level for row in rows])
+            scores = table[here][:, ~np.isnan(table[here]).all(axis=0)]
+            leads[here] = np.nanmean(scores - np.nanmedian(scores, axis=0), axis=1)
+        keys = [
+            (row.trial.resources, lead, row.score) for row, lead in zip(rows, leads, strict=True)
+        ]
+        return [rows[i] for i in sorted(range(len(rows)), key=keys.__getitem__, reverse=True)]
 
-def mean_score(outcomes: list[Outcome], metric: str) -> float:
-    """NaN unless every fold has a finite score."""
-    scores = [outcome.test.get(metric) for outcome in outcomes]
+
+def mean_score(outcomes: dict[int, Outcome], metric: str) -> float:
+    """NaN unless each of these folds has a finite score."""
+    scores = [outcome.test.get(metric) for outcome in outcomes.values()]
     mean = sum(math.nan if score is None else score for score in scores) / len(scores)
     return mean if math.isfinite(mean) else math.nan
+
+
+def score_table(
+    rows: list[Row], n_folds: int, metric: str, side: str = "test", error_score: float = math.nan
+) -> np.ndarray:
+    """A column per fold, which is NaN where a row has not had it."""
+    table = np.full((len(rows), n_folds), np.nan)
+    for scores, row in zip(table, rows, strict=True):
+        for fold, outcome in row.outcomes.items():
+            score = getattr(outcome, side).get(metric)
+            scores[fold] = error_score if score is None else score
+    return table

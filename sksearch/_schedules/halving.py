@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Protocol
 
+from sksearch._schedules.account import Account
 from sksearch._schedules.history import History, Steps, Trial
 from sksearch._schedules.rungs import Bracket
 
@@ -14,25 +14,12 @@ SampleCandidates = Callable[[int, list[int]], list[int]]
 Round = Generator[list[Trial], None, list[list[int]]]
 
 
-@dataclass
-class Allowance:
-    """Resources that may be spent beyond the plan."""
-
-    left: float = math.inf
-
-    def take(self, wanted: int, each: int) -> int:
-        """Pay for up to `wanted` evaluations of `each` resources, and return how many."""
-        granted = int(min(wanted, max(self.left, 0) / each))
-        self.left -= granted * each
-        return granted
-
-
 class BracketRunner(Protocol):
     def run_round(
         self,
         brackets: list[Bracket],
         sample: SampleCandidates,
-        allowance: Allowance,
+        account: Account,
         may_return: bool,
     ) -> Round:
         """Fill and run a round of brackets, and return their entrants.
@@ -51,14 +38,14 @@ class SuccessiveHalving:
         self,
         brackets: list[Bracket],
         sample: SampleCandidates,
-        allowance: Allowance,
+        account: Account,
         may_return: bool,
     ) -> Round:
         fields: list[list[int]] = []
         for bracket in brackets:
             fields.append(sample(bracket.width, [each for field in fields for each in field]))
         runs = [
-            _halve(self._history, field, bracket, allowance)
+            _halve(self._history, field, bracket, account)
             for field, bracket in zip(fields, brackets, strict=True)
             if field
         ]
@@ -67,34 +54,81 @@ class SuccessiveHalving:
         return fields
 
 
-def _halve(history: History, entrants: list[int], bracket: Bracket, allowance: Allowance) -> Steps:
-    number = history.open_bracket()
-    for rung, level in enumerate(bracket.levels):
-        yield history.trials(entrants, level, number, rung)
-        if level < bracket.levels[-1]:
-            entrants = promote(history, entrants, bracket, rung, allowance)
+def _halve(history: History, entrants: list[int], bracket: Bracket, account: Account) -> Steps:
+    number, is_proven = history.open_bracket(), False
+    for rung, level in enumerate(bracket.levels[:-1]):
+        history.waiting |= (waiting := set(entrants))
+        if not is_proven:
+            yield from probe(history, entrants, level, number, rung)
+            is_proven = not history.cannot_judge(level)
+        if is_proven:
+            yield history.trials(entrants, level, number, rung)
+            entrants = promote(history, entrants, bracket, rung, account)
+        else:
+            entrants = pass_over(history, entrants, bracket, rung, account)
+        history.waiting -= waiting
+    yield history.trials(entrants, bracket.levels[-1], number, len(bracket.levels) - 1)
+
+
+def probe(history: History, entrants: list[int], level: int, bracket: int, rung: int) -> Steps:
+    """Evaluate the first few of a rung, if it has yet to show whether it can judge."""
+    if history.is_untested(level):
+        yield history.trials(entrants, level, bracket, rung)[: history.n_to_probe()]
+
+
+def pass_over(
+    history: History, entrants: list[int], bracket: Bracket, rung: int, account: Account
+) -> list[int]:
+    """All go on from a rung that cannot judge, as far as the account allows."""
+    level, quota = bracket.levels[rung], bracket.sizes[rung + 1]
+    account.release(sum(history.reached(each) < level for each in entrants), level)
+    n_more = account.overdraw(max(len(entrants) - quota, 0), bracket.levels[rung + 1])
+    return entrants[: quota + n_more]
 
 
 def promote(
-    history: History, entrants: list[int], bracket: Bracket, rung: int, allowance: Allowance
+    history: History, entrants: list[int], bracket: Bracket, rung: int, account: Account
 ) -> list[int]:
-    """The best of a finished rung, those tied with them, and those that it could not judge."""
-    level, quota = bracket.levels[rung], bracket.sizes[rung + 1]
+    """The best of a finished rung, and those whom it cannot tell from them."""
+    (level, higher), quota = bracket.levels[rung : rung + 2], bracket.sizes[rung + 1]
     scores = history.scores_at[level]
     earlier = history.scores_at[bracket.levels[rung - 1]] if rung else {}
     ranked = sorted(
         (candidate for candidate in entrants if candidate in scores),
         key=lambda candidate: (-scores[candidate], -earlier.get(candidate, -math.inf)),
     )
-    if len(ranked) > quota:
-        last = ranked[quota - 1]
-        tied = [candidate for candidate in ranked[quota:] if scores[candidate] == scores[last]]
-        is_blind = scores[ranked[0]] == scores[ranked[-1]]
-        if not is_blind and earlier.get(last, math.inf) < scores[last]:
-            # Scores that rise in step come from one model under several names; one will do.
-            tied = [candidate for candidate in tied if earlier.get(candidate) != earlier[last]]
-        ranked = ranked[:quota] + tied[: allowance.take(len(tied), bracket.levels[rung + 1])]
-    return ranked + unjudged(history, entrants, level)
+    best, rest = ranked[:quota], ranked[quota:]
+    if rest:
+        extra = _tied(best, rest, scores, earlier)
+        if any(history.last_gain(each, level) < 0 for each in best):
+            extra += catching_up(history, rest, level, scores[best[0]])[:quota]
+        extra = list(dict.fromkeys(extra))
+        best += extra[: account.overdraw(len(extra), higher)]
+    passed = unjudged(history, entrants, level)
+    account.add_to_plan(sum(history.reached(each) == level for each in passed), higher)
+    return best + passed
+
+
+def _tied(
+    best: list[int], rest: list[int], scores: dict[int, float], earlier: dict[int, float]
+) -> list[int]:
+    last = best[-1]
+    tied = [candidate for candidate in rest if scores[candidate] == scores[last]]
+    is_blind = scores[best[0]] == scores[rest[-1]]
+    if not is_blind and earlier.get(last, math.inf) < scores[last]:
+        # Scores that rise in step come from one model under several names; one will do.
+        return [candidate for candidate in tied if earlier.get(candidate) != earlier[last]]
+    return tied
+
+
+def catching_up(history: History, candidates: list[int], level: int, bar: float) -> list[int]:
+    """Those that pass the bar if their next gain is half of their last; the best first."""
+    hopes = {
+        each: history.scores_at[level][each] + gain / 2
+        for each in candidates
+        if each in history.scores_at[level] and (gain := history.last_gain(each, level)) > 0
+    }
+    return sorted((each for each in hopes if hopes[each] > bar), key=hopes.__getitem__)[::-1]
 
 
 def unjudged(history: History, entrants: list[int], level: int) -> list[int]:

@@ -3,12 +3,18 @@
 import heapq
 import math
 
-from sksearch._schedules.halving import Allowance, unjudged
+import numpy as np
+
+from sksearch._schedules.account import Account
+from sksearch._schedules.halving import catching_up, unjudged
 from sksearch._schedules.history import History, Steps
 from sksearch._schedules.rungs import Bracket, Rungs
 from sksearch._space.candidates import Sampler
 
 _SCREENED_PER_FINALIST = 2
+_VALLEY_FLOOR = 0.25  # the best share of each rung
+_FEWEST_ON_THE_FLOOR = 4
+_VALLEY_CORRELATION = 0.65
 
 
 class NeighbourSearch:
@@ -22,49 +28,106 @@ class NeighbourSearch:
         resources: float,
         evaluations: float = math.inf,
     ) -> None:
-        self._sampler, self._history = sampler, history
+        self._sampler, self._history, self._can_overfit = sampler, history, rungs.can_overfit
         self._screen, self._full = rungs.levels[-2:]
         n = resources / (self._full + _SCREENED_PER_FINALIST * self._screen)
         n = max(0, int(min(n, evaluations / (1 + _SCREENED_PER_FINALIST))))
         self.bracket = Bracket((_SCREENED_PER_FINALIST * n, n), (self._screen, self._full))
+        self._left = list(self.bracket.sizes)
 
-    def steps(self, allowance: Allowance) -> Steps:
-        history, number = self._history, self._history.open_bracket()
-        left = list(self.bracket.sizes)
-
-        def evaluate(candidates: list[int], rung: int) -> Steps:
-            level = self.bracket.levels[rung]
-            trials = history.trials(candidates, level, number, rung)[: left[rung]]
-            left[rung] -= len(trials)
-            yield trials[: allowance.take(len(trials), level)]
-
-        centre = None
-        while left[1] and (best := history.best_at(self._full)) is not None and best != centre:
+    def steps(self, account: Account) -> Steps:
+        history, centre = self._history, None
+        self._account, self._number = account, history.open_bracket()
+        while self._left[1] and (best := history.best_at(self._full)) not in (None, centre):
             centre = best
-            near = unfinished_neighbours(self._sampler, history, self._full, n_best=1)
-            history.waiting = set(near)
-            yield from evaluate(near, 0)
-            history.waiting = set()
-            yield from evaluate(self._within_reach(near), 1)
+            for move in (self._step, self._step_along_valleys, self._outlast):
+                if centre is not None and history.best_at(self._full) == centre:
+                    yield from move(centre)
+
+    def _step(self, centre: int) -> Steps:
+        yield from self._try(self._unfinished(self._sampler.neighbours(centre)))
+
+    def _step_along_valleys(self, centre: int) -> Steps:
+        """Diagonally, in those pairs of parameters that go together among the best settings."""
+        points, floor = self._sampler.candidates.points, {centre}
+        for scores in self._history.scores_at.values():
+            n = math.ceil(_VALLEY_FLOOR * len(scores))
+            floor.update(heapq.nlargest(n, scores, key=scores.__getitem__))
+        if len(floor) < _FEWEST_ON_THE_FLOOR:
+            return
+        best = np.array([points[each] for each in floor])
+        offsets = np.nan_to_num(best - best.mean(axis=0))
+        directions = offsets / np.maximum(np.linalg.norm(offsets, axis=0), 1e-9)
+        correlations, steps = directions.T @ directions, []
+        for point in self._sampler.diagonals(centre):
+            step = np.sign(np.nan_to_num(point - points[centre]))
+            first, second = np.flatnonzero(step)
+            if step[first] * step[second] * correlations[first, second] > _VALLEY_CORRELATION:
+                steps.append(point)
+        yield from self._try(self._unfinished(steps))
+
+    def _outlast(self, centre: int) -> Steps:
+        """Where the finalists have begun to overfit, follow what is still improving fast."""
+        history, finals = self._history, self._history.scores_at[self._full]
+        gains, bar = [history.last_gain(each, self._full) for each in finals], finals[centre]
+        if not (self._can_overfit and sum(gain for gain in gains if not math.isnan(gain)) < 0):
+            return
+        near = self._unfinished(self._sampler.neighbours(centre))
+        for slow in catching_up(history, near, self._screen, -math.inf)[:1]:
+            # Its neighbours learn slowly too, so the lower rungs will have dropped them.
+            others = self._unfinished(self._sampler.neighbours(slow))
+            ahead = [c for c in others if history.standing(c) > self._start_of(slow, c)]
+            yield from self._evaluate(ahead, 0)
+            best = catching_up(history, [slow, *ahead], self._screen, bar)
+            yield from self._evaluate(best[:1], 1)
+
+    def _start_of(self, candidate: int, rival: int) -> tuple[int, float]:
+        """The candidate's standing when it was as far as the rival is now."""
+        level = self._history.reached(rival)
+        return level, self._history.scores_at[level].get(candidate, math.inf)
+
+    def _unfinished(self, points: list[np.ndarray]) -> list[int]:
+        return _unfinished(self._sampler, self._history, points)
+
+    def _try(self, near: list[int]) -> Steps:
+        if not self._history.cannot_judge(self._screen):
+            self._history.waiting = set(near)
+            yield from self._evaluate(near, 0)
+            self._history.waiting = set()
+            near = self._within_reach(near)
+        yield from self._evaluate(near, 1)
+
+    def _evaluate(self, candidates: list[int], rung: int) -> Steps:
+        level = self.bracket.levels[rung]
+        trials = self._history.trials(candidates, level, self._number, rung)[: self._left[rung]]
+        self._left[rung] -= len(trials)
+        yield trials[: self._account.overdraw(len(trials), level)]
 
     def _within_reach(self, near: list[int]) -> list[int]:
         """Those that would win if the last rung gave them 1.5 times what it gave the winner."""
-        scores = self._history.scores_at[self._screen]
+        history = self._history
+        scores, finals = history.scores_at[self._screen], history.scores_at[self._full]
         ranked = sorted(filter(scores.__contains__, near), key=scores.__getitem__, reverse=True)
-        finals = self._history.scores_at[self._full]
         # The winner may have skipped the screening rung; then the best that did not stands in.
         leader = max(filter(scores.__contains__, finals), key=finals.__getitem__, default=None)
         if leader is not None:
-            # A winner that the last rung made worse says nothing about what others will lose.
-            bar = min(scores[leader], finals[leader]) - abs(finals[leader] - scores[leader]) / 2
-            ranked = [each for each in ranked if scores[each] >= bar]
-        return ranked + unjudged(self._history, near, self._screen)
+            gain = finals[leader] - scores[leader]
+            ranked = [
+                each for each in ranked if scores[each] + max(1.5 * gain, 0) >= finals[leader]
+            ]
+            if gain < 0 and self._can_overfit:  # those that are declining already will go on so
+                ranked = [c for c in ranked if not history.last_gain(c, self._screen) < 0][:1]
+        return ranked + unjudged(history, near, self._screen)
 
 
-def unfinished_neighbours(sampler: Sampler, history: History, full: int, n_best: int) -> list[int]:
-    """The neighbours of the best few candidates that have no result at the full budget."""
-    scores = history.scores_at[full]
-    leaders = heapq.nlargest(n_best, scores, key=scores.__getitem__)
+def leaders_neighbours(sampler: Sampler, history: History, n_leaders: int) -> list[int]:
+    """The unfinished neighbours of the best few candidates."""
+    scores = history.scores_at[history.top]
+    leaders = heapq.nlargest(n_leaders, scores, key=scores.__getitem__)
     points = [point for leader in leaders for point in sampler.neighbours(leader)]
+    return _unfinished(sampler, history, points)
+
+
+def _unfinished(sampler: Sampler, history: History, points: list[np.ndarray]) -> list[int]:
     near = dict.fromkeys(map(sampler.candidates.add_point, points))
-    return [candidate for candidate in near if history.is_unfinished(candidate, full)]
+    return [candidate for candidate in near if history.is_unfinished(candidate, history.top)]

@@ -1,34 +1,83 @@
 """The arithmetic of rungs and brackets, in exact numbers."""
 
+import copy
 import math
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count, pairwise
+from typing import Any
+
+_WORTHWHILE_COST = 0.42  # of a fit on the next rung that is kept
 
 
 @dataclass(frozen=True)
 class Bracket:
-    """`sizes[i]` candidates are evaluated at `levels[i]` resources."""
+    """`sizes[i]` candidates are evaluated at `levels[i]` resources, on a `share` of the folds."""
 
     sizes: tuple[int, ...]
     levels: tuple[int, ...]
+    share: float = 1.0
 
     @property
     def width(self) -> int:
         return self.sizes[0]
 
-    def resources(self) -> int:
-        return sum(size * level for size, level in zip(self.sizes, self.levels, strict=True))
+    def evaluations(self) -> float:
+        return self.share * sum(self.sizes)
+
+    def resources(self) -> float:
+        return self.share * sum(n * level for n, level in zip(self.sizes, self.levels, strict=True))
+
+
+@dataclass(frozen=True)
+class CostModel:
+    """What a fit on a share of the full budget costs. Measured seconds would not be repeatable."""
+
+    fixed: float = 0.04  # the part that any fit pays: scoring, copying, set-up
+    exponent: float = 1.0
+
+    def __call__(self, share: Any) -> Any:
+        return self.fixed + (1 - self.fixed) * share**self.exponent
 
 
 class Rungs:
     """The budgets from the smallest to the full one, derived down from the maximum."""
 
-    def __init__(self, minimum: int, maximum: int, factor: float) -> None:
+    def __init__(
+        self,
+        minimum: int,
+        maximum: int,
+        factor: float,
+        cost_model: CostModel | None = None,
+        can_overfit: bool = True,
+    ) -> None:
+        self.can_overfit = can_overfit  # whether more of the budget can make a model worse
+        self._cost_model = cost_model or CostModel()
         self.factor = Fraction(str(factor))
         depth = next(s for s in count() if minimum * self.factor ** (s + 1) > maximum)
         self.levels = tuple(sorted({maximum // self.factor**s for s in range(depth + 1)}))
         self.full = maximum
+        self.preview: int | None = None  # too small to judge by, but it shows who is improving
+
+    def effort(self, resources: Any) -> Any:
+        """The cost of a fit, as a share of that of a full one."""
+        return self._cost_model(resources / self.full)
+
+    def worth_their_cost(self, smallest: int, keeps_one: bool, with_preview: bool) -> "Rungs":
+        """Without the rungs that say too little for what they save, or lie below `smallest`."""
+        *lower, full = self.levels
+        levels = [full]
+        for level in reversed(lower):
+            is_cheap = self.effort(level) <= _WORTHWHILE_COST * self.effort(levels[0])
+            if level >= smallest and is_cheap or keeps_one and levels == [full]:
+                levels.insert(0, level)
+            elif levels == [full]:  # a yet smaller rung would save little more, and say less
+                break
+        rungs = copy.copy(self)
+        rungs.levels = tuple(levels)
+        if with_preview and len(levels) > 1:
+            rungs.preview = max((level for level in lower if level < levels[0]), default=None)
+        return rungs
 
     def bracket(self, width: int, n_rungs: int | None = None, finalists: int = 1) -> Bracket:
         """Halving over the top `n_rungs` levels, which keeps at least `finalists` to the end."""

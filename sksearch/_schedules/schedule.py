@@ -1,25 +1,43 @@
-"""The ask/tell interface between an scheduler and whatever evaluates for it."""
+"""The ask/tell interface between a scheduler and whatever evaluates for it."""
 
+import math
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Protocol
+from typing import Literal, Protocol
 
 from threadpoolctl import ThreadpoolController
 
-from sksearch._schedules.history import History, Result, Steps, Trial
+from sksearch._schedules.history import Fit, History, Result, Steps, Trial
 from sksearch._schedules.rungs import Bracket
 
+SMALLEST_GRID_WORTH_CUTTING = 9
 _thread_pools = cache(ThreadpoolController)  # finding the loaded libraries takes milliseconds
 
 
 @dataclass(frozen=True)
+class Settings:
+    """The user's arguments, as far as the choice of candidates goes."""
+
+    n_iter: int | Literal["auto"] | None = "auto"
+    n_brackets: int | Literal["auto", "all"] = "auto"
+    initial: tuple[int, ...] = ()
+    rungs_requested: bool = False  # min_resources was given, so halve even a short grid
+
+
+@dataclass(frozen=True)
 class Plan:
-    """What an scheduler means to evaluate. `repeats` says that it goes on without end."""
+    """What a scheduler means to evaluate. `repeats` says that it goes on without end."""
 
     brackets: list[Bracket] = field(default_factory=list)
     repeats: bool = False
     revisits: bool = False  # whether it may come back to a candidate that it has dropped
     is_exhaustive: bool = False
+
+    def resources(self) -> float:
+        """For each fold, on average."""
+        return math.inf if self.repeats else sum(each.resources() for each in self.brackets)
 
 
 class Scheduler(Protocol):
@@ -32,15 +50,23 @@ class Scheduler(Protocol):
 class Schedule:
     """Ask for a batch, tell each of its results, and ask again until the batch is empty."""
 
-    def __init__(self, scheduler: Scheduler, history: History, full: int | None) -> None:
+    def __init__(self, scheduler: Scheduler, history: History) -> None:
         self.plan = scheduler.plan()
         self._history = history
-        self._steps = self._with_rescue(scheduler, full)
+        self._steps = self._with_rescue(scheduler)
 
     def ask(self) -> list[Trial]:
-        # Threads only slow such small matrices down, and would make rounding depend on the cores.
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        self._history.guess = None
+        with _one_thread():
             return next((batch for batch in self._steps if batch), [])
+
+    def likely_next(self, finished: Mapping[Fit, float]) -> list[Fit]:
+        """Fits that later batches may hold, likeliest first. Asking changes no decision.
+
+        `finished` has the scores of fits that have not been told yet.
+        """
+        with _one_thread():
+            return self._history.guess(finished) if self._history.guess else []
 
     def tell(self, trial: Trial, result: Result) -> None:
         self._history.add(trial, result)
@@ -49,14 +75,19 @@ class Schedule:
         """Candidates outside the current batch whose models are still needed."""
         return self._history.waiting
 
-    def _with_rescue(self, scheduler: Scheduler, full: int | None) -> Steps:
+    def _with_rescue(self, scheduler: Scheduler) -> Steps:
         """If every finalist fails, fall back on the runners-up until one succeeds."""
         yield from scheduler.steps()
-        history = self._history
-        if full is None or history.scores_at[full]:
+        history, full = self._history, self._history.full
+        if full is None or history.finalists(full):
             return
-        bracket = history.open_bracket()
+        history.guess, bracket = None, history.open_bracket()
         for candidate in sorted(history.results, key=history.standing, reverse=True):
             yield history.trials([candidate], full, bracket, 0)
-            if history.scores_at[full]:
+            if history.finalists(full):
                 return
+
+
+def _one_thread() -> AbstractContextManager[object]:
+    # Threads only slow such small matrices down, and would make rounding depend on the cores.
+    return _thread_pools().limit(limits=1, user_api="blas")

@@ -103,13 +103,34 @@ class Sampler:
         """Up to n candidates that have not entered; fewer when the space runs out."""
         return [candidate for _, candidate in zip(range(n), self._unseen, strict=False)]
 
+    def spread(self, n: int) -> list[int]:
+        """Like `draw`, but a Latin hypercube: n draws hold every value of a list of up to n."""
+        if not 1 < n < self.size - len(self.entered):
+            return self.draw(n)
+        strata = np.tile((np.arange(n) + 0.5) / n, (len(self.space.dimensions), 1))
+        unit = self._rng.permuted(strata, axis=1).T
+        is_long = np.array([dimension.size > n for dimension in self.space.dimensions])
+        unit = unit + is_long * self._rng.uniform(-0.5, 0.5, unit.shape) / n
+        drawn = dict.fromkeys(map(self.candidates.add_point, self._points_at(unit)))
+        new = self.enter([candidate for candidate in drawn if candidate not in self.entered])
+        return new + self.draw(n - len(new))
+
     def redraw(self, n: int, earlier: list[int], taken: list[int]) -> list[int]:
         """Up to n of some earlier candidates, at random, leaving out those that are taken."""
-        return self._rng.permutation(np.setdiff1d(earlier, taken).astype(int))[:n].tolist()
+        free = np.array(earlier, dtype=int)[~np.isin(earlier, taken)]
+        return self._rng.permutation(free)[:n].tolist()
+
+    def contains(self, candidate: int) -> bool:
+        return self._region is None or self._region.contains(self.candidates.points[candidate])
 
     def neighbours(self, candidate: int) -> list[np.ndarray]:
-        near = self.space.neighbours(self.candidates.points[candidate])
-        return [point for point in near if self._region is None or self._region.contains(point)]
+        return self._inside(self.space.neighbours(self.candidates.points[candidate]))
+
+    def diagonals(self, candidate: int) -> list[np.ndarray]:
+        return self._inside(self.space.diagonals(self.candidates.points[candidate]))
+
+    def _inside(self, points: list[np.ndarray]) -> list[np.ndarray]:
+        return [point for point in points if self._region is None or self._region.contains(point)]
 
     def proposals(self, around: list[int]) -> np.ndarray:
         """Points for a model to choose among: a small grid whole, else near and random ones."""
@@ -117,6 +138,7 @@ class Sampler:
             return self._grid_points
         unit = self._rng.random((_MAX_PROPOSALS // 2, len(self.space.dimensions)))
         near = [point for candidate in around for point in self.neighbours(candidate)]
+        near += [point for candidate in around for point in self.diagonals(candidate)]
         known = [self.candidates.points[candidate] for candidate in around]
         return np.vstack([*known, *near[: _MAX_PROPOSALS // 2], self._points_at(unit)])
 

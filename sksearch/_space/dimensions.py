@@ -40,6 +40,9 @@ class Dimension(Protocol):
 
     def neighbours(self, coordinate: float) -> list[float]: ...
 
+    def is_ordered(self, *coordinates: float) -> bool:
+        """Whether the values are numbers, not categories."""
+
     def from_code(self, codes: np.ndarray, within_cell: np.ndarray) -> np.ndarray:
         """Coordinates for `n_bits`-bit codes, whose highest bit is the coarsest cut."""
 
@@ -127,6 +130,9 @@ class Choice:
         others = [other for other in categories if other != rank][:_MAX_CATEGORY_NEIGHBOURS]
         return [self._coordinate(other) for other in numbers + others]
 
+    def is_ordered(self, *coordinates: float) -> bool:
+        return max(coordinates) * self.size < self._n_numbers
+
     def from_code(self, codes: np.ndarray, within_cell: np.ndarray) -> np.ndarray:
         # With enough bits a code names one value, so that scores are a function of the bits.
         offset = within_cell if self.size > 2**self.n_bits else 0
@@ -168,6 +174,9 @@ class Sampled:
         steps = [coordinate - _NEIGHBOUR_QUANTILE_STEP, coordinate + _NEIGHBOUR_QUANTILE_STEP]
         # Rounded, so that a step forth and back returns to the same setting.
         return [float(self.snap(np.round(step, 12))) for step in steps if 0 < step < 1]
+
+    def is_ordered(self, *coordinates: float) -> bool:
+        return True
 
     def from_code(self, codes: np.ndarray, within_cell: np.ndarray) -> np.ndarray:
         return self.snap((codes + within_cell) / 2**self.n_bits)

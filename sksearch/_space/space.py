@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.model_selection import ParameterGrid
 from sksearch._space.dimensions import Choice, Dimension, identity_of, make_dimension
 
 Params = dict[str, Any]
+_MOST_DIAGONAL_STEPS = 12
 
 
 class Space:
@@ -112,6 +114,21 @@ class Space:
             for coordinate in self.dimensions[column].neighbours(point[column]):
                 found.append(point.copy())
                 found[-1][column] = coordinate
+        return found
+
+    def diagonals(self, point: np.ndarray) -> list[np.ndarray]:
+        """The points that differ by one step in each of two ordered parameters."""
+        steps = [
+            (column, coordinate)
+            for column in self._columns[self._branch(point)]
+            for coordinate in self.dimensions[column].neighbours(point[column])
+            if self.dimensions[column].is_ordered(point[column], coordinate)
+        ]
+        found = []
+        for (first, one), (second, other) in combinations(steps[:_MOST_DIAGONAL_STEPS], 2):
+            if first != second:
+                found.append(point.copy())
+                found[-1][[first, second]] = one, other
         return found
 
     def encode(self, points: np.ndarray) -> np.ndarray:

@@ -10,12 +10,12 @@ from joblib.parallel import ThreadingBackend
 from scipy.stats import uniform
 
 from sksearch import HyperbandSearchCV
+from sksearch._schedules.folds import FoldGroups
 from sksearch._schedules.halving import SuccessiveHalving
 from sksearch._schedules.history import History, Result
-from sksearch._schedules.hyperband.layout import Settings
 from sksearch._schedules.hyperband.scheduler import Hyperband
 from sksearch._schedules.rungs import Rungs, doubling_round
-from sksearch._schedules.schedule import Schedule
+from sksearch._schedules.schedule import Schedule, Settings
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.space import Space
 from tests.helpers import BEST, NO_DATA, bowl, cost, evaluations, formula_search
@@ -26,12 +26,12 @@ PUBLISHED = {"space": CONTINUOUS, "steps": 81, "min_resources": 1, "n_brackets":
 
 def batches(space, rungs, score, **settings):
     """Drive the schedule by ask and tell alone."""
-    history, sampler = History(), Sampler(Candidates(Space(space)), 0)
+    history, sampler = History(FoldGroups([1]), rungs.full), Sampler(Candidates(Space(space)), 0)
     scheduler = Hyperband(sampler, history, rungs, Settings(**settings), SuccessiveHalving(history))
-    schedule = Schedule(scheduler, history, rungs.full)
+    schedule = Schedule(scheduler, history)
     while batch := schedule.ask():
         for trial in batch:
-            schedule.tell(trial, Result(score(trial)))
+            schedule.tell(trial, Result({0: score(trial)}))
         yield batch
 
 
@@ -72,7 +72,9 @@ def test_n_iter_candidates_enter(n_iter, n_brackets):
 
 def test_the_ready_rungs_of_all_brackets_form_one_batch():
     found = batches(CONTINUOUS, Rungs(1, 81, 3), lambda t: t.candidate, n_brackets="all")
-    assert [len(batch) for batch in found] == [143, 45, 13, 4, 1]
+    probes = [6, 6, 6, 6, 5]  # which show that each bracket's first rung can judge
+    rests = 143 - sum(probes)
+    assert [len(batch) for batch in found] == [sum(probes), rests, 45, 13, 4, 1]
 
 
 def test_one_pool_serves_the_whole_fit():

@@ -10,7 +10,9 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import make_scorer, mean_absolute_error
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
+from sksearch._schedules.folds import FoldGroups
 from sksearch._schedules.history import History, Result, Trial
+from sksearch._schedules.hyperjump.beliefs import Beliefs
 from sksearch._schedules.hyperjump.bracket_choice import best_bracket, small_brackets
 from sksearch._schedules.rungs import Rungs
 from sksearch._space.candidates import Candidates, Sampler
@@ -70,16 +72,18 @@ def test_warm_started_brackets_hold_better_candidates():
 
 
 def goes_straight(is_predictive, seed):
-    rng, history, rungs = np.random.default_rng(seed), History(), Rungs(3, 9, 3)
+    rng, history, rungs = np.random.default_rng(seed), History(FoldGroups([1]), 9), Rungs(3, 9, 3)
     candidates = Candidates(Space({f"p{i}": uniform() for i in range(6)}))
     drawn = Sampler(candidates, seed).draw(39)
     for candidate, rung in product(drawn[:30], range(2)):
         if rung == 0 or not is_predictive:
             score = rng.uniform(0.2, 0.8)
-        history.add(Trial(candidate, rungs.levels[rung], 0, rung), Result(score))
-    model = Surrogate(candidates, history, lowest=3, best_possible=1.0)
+        history.add(Trial(candidate, rungs.levels[rung], (0,), 0, rung), Result({0: score}))
+    model = Surrogate(candidates, history.observations, lowest=3, best_possible=1.0)
     assert model.update(rungs.full)
-    chosen = best_bracket(small_brackets(rungs, 1, 9), drawn[30:], model, history, rng)
+    chosen = best_bracket(
+        small_brackets(rungs, 1, 9), drawn[30:], Beliefs(model, history), rungs, history, rng
+    )
     return chosen.levels == (9,)
 
 

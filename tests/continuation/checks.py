@@ -59,7 +59,7 @@ def assert_pays_only_for_what_it_lacks(Search, model, space, unit_of_work):
     with mock.patch(unit_of_work, autospec=True, side_effect=resolve_name(unit_of_work)) as work:
         search.fit(X, y)
     assert search.min_resources_ < 9
-    assert work.call_count == 2 * budgets_reached(search)
+    assert work.call_count == budgets_reached(search)
     winner = clone(pipeline).set_params(**search.best_params_)
     expected = cross_val_score(winner, X, y, cv=2, scoring="neg_log_loss").mean()
     assert search.best_score_ == pytest.approx(expected, rel=1e-6)

@@ -117,7 +117,7 @@ def test_epochs_trained_are_the_budgets_reached(Search):
     space = {"neuralnetclassifier__lr": RATES["lr"], "neuralnetclassifier__batch_size": [32, 64]}
     search = Search(model, space, cv=2, scoring="neg_log_loss", random_state=0).fit(X, y)
     assert (search.resource_, search.min_resources_) == ("neuralnetclassifier__max_epochs", 1)
-    assert len(EPOCHS) == 2 * budgets_reached(search) + 9
+    assert len(EPOCHS) == budgets_reached(search) + 9
     best = search.best_estimator_[-1]
     assert (best.max_epochs, best.warm_start, len(best.history)) == (9, False, 9)
     assert vars(best).keys() == vars(clone(best).fit(X, y)).keys()
@@ -229,4 +229,4 @@ def test_a_local_class_is_continued_and_not_replaced_by_a_copy():
 
     net = make_net(module=Local, batch_size=-1)
     search = HyperbandSearchCV(net, RATES, cv=2, refit=False).fit(X, y)
-    assert sum(calls) == 2 * budgets_reached(search)
+    assert sum(calls) == budgets_reached(search)

@@ -165,7 +165,7 @@ def test_a_model_inside_a_wrapper_is_continued(prefix):
     tree = DecisionTreeRegressor.__mro__[2]
     with mock.patch.object(tree, "_fit", autospec=True, side_effect=tree._fit) as fit:
         search.fit(*data)
-    assert fit.call_count == 2 * budgets_reached(search)
+    assert fit.call_count == budgets_reached(search)
 
 
 def test_a_wrapper_that_overrides_its_fit_is_fitted_whole():

@@ -31,14 +31,12 @@ class Lag(TransformerMixin, BaseEstimator):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_right_lag_is_found(seed):
+def test_the_right_lag_is_found(Search, seed):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=1500)
     y = np.roll(x, 7) + rng.normal(scale=0.3, size=1500)
     model = Pipeline([("lag", Lag()), ("ridge", Ridge())])
-    search = HyperbandSearchCV(
-        model, {"lag__k": range(1, 15)}, cv=TimeSeriesSplit(3), random_state=seed
-    )
+    search = Search(model, {"lag__k": range(1, 15)}, cv=TimeSeriesSplit(3), random_state=seed)
     assert search.fit(x[:, None], y).best_params_ == {"lag__k": 7}
     assert search.best_score_ > 0.85
 

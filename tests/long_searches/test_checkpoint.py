@@ -17,7 +17,7 @@ from sklearn.model_selection import cross_val_score
 
 from sksearch import HyperbandSearchCV
 from sksearch._execution.checkpoint.file import CheckpointFile
-from tests.helpers import GRID, RowSpy, assert_same_results, evaluations, numbered_rows, read_log
+from tests.helpers import GRID, RowSpy, assert_same_results, fits_of, numbered_rows, read_log
 from tests.long_searches.script import make_search, start
 
 X, y = numbered_rows(1200)
@@ -46,7 +46,7 @@ def test_after_kill_9_only_the_running_fits_are_repeated(Search, tmp_path, path,
     process.communicate()
     monkeypatch.setenv("FIT_LOG", str(tmp_path / "log"))
     resumed = make_search(**options).fit(*numbered_rows(300_000))
-    n_needed = 2 * len(evaluations(resumed))
+    n_needed = len(fits_of(resumed))
     assert n_needed <= len(read_log(tmp_path / "log")) <= n_needed + 1
     [(seed,)] = query(path, "SELECT seed FROM seeds")
     straight = make_search(Search.__name__, random_state=seed).fit(*numbered_rows(300_000))
@@ -63,11 +63,11 @@ def test_paused_models_are_retrained_to_the_same_results(Search, path):
 
 
 def test_a_wider_search_reuses_what_matches(Search, path, fits):
-    earlier = set(evaluations(spy_search(Search, path, n_iter=12).fit(X, y)))
+    earlier = fits_of(spy_search(Search, path, n_iter=12).fit(X, y))
     for change in {"n_iter": 25}, {"param_distributions": GRID | {"a": range(8)}}:
         fits.clear()
-        later = set(evaluations(spy_search(Search, path).set_params(**change).fit(X, y)))
-        assert len(fits) == 2 * len(later - earlier) < 2 * len(later)
+        later = fits_of(spy_search(Search, path).set_params(**change).fit(X, y))
+        assert len(fits) == len(later - earlier) < len(later)
         earlier |= later
 
 
@@ -105,7 +105,7 @@ def test_changed_inputs_reuse_nothing(path, fits, options, data):
     search.set_params(scoring=scorer_with(1)).fit(X.copy(), y.copy())
     assert not fits
     search.set_params(**options).fit(**{"X": X, "y": y} | data)
-    assert len(fits) == search.n_splits_ * len(evaluations(search))
+    assert len(fits) == len(fits_of(search))
 
 
 def test_nested_and_concurrent_searches_share_a_file(path):

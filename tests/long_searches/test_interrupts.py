@@ -14,7 +14,7 @@ from tests.long_searches.script import start
     ("class_name", "send"), [("HyperbandSearchCV", os.killpg), ("HyperJumpSearchCV", os.kill)]
 )
 def test_ctrl_c_stops_the_workers_and_keeps_the_results(tmp_path, class_name, send):
-    process = start(tmp_path, n_fits=12, class_name=class_name, pace=0.1, n_jobs=2)
+    process = start(tmp_path, n_fits=12, class_name=class_name, pace=0.1, n_jobs=2, racing=False)
     send(process.pid, signal.SIGINT)
     report = json.loads(process.communicate(timeout=60)[0])
     assert (report["workers"], report["files"]) == ([], [])

@@ -10,6 +10,7 @@ from sksearch._budgets.adapter import Adapter
 _MODULES = (
     ("sklearn", "sklearn_ensembles"),
     ("sklearn", "sklearn_incremental"),
+    ("sklearn", "sklearn_kernels"),
     ("xgboost", "xgboost"),
     ("lightgbm", "lightgbm"),
     ("skorch", "skorch.adapter"),

@@ -5,7 +5,7 @@ from typing import Any
 
 import lightgbm
 
-from sksearch._budgets.adapter import Adapter, Surroundings
+from sksearch._budgets.adapter import Boosting, Surroundings
 from sksearch._budgets.request import TrainingRequest
 
 # Settings that neither draw random numbers nor look at earlier rounds, whatever their value.
@@ -37,10 +37,8 @@ _STATELESS_AT: dict[str, tuple[Any, ...]] = {
 _STATELESS_FIT_PARAMS = {"sample_weight", "categorical_feature", "feature_name"}
 
 
-class Booster(Adapter):
+class Booster(Boosting):
     classes = lightgbm.LGBMClassifier, lightgbm.LGBMRegressor, lightgbm.LGBMRanker
-    unit = "trees"
-    is_automatic_budget = True
 
     def step_parameter(self, model: Any) -> str:
         return "n_estimators"

@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn import ensemble
 
-from sksearch._budgets.adapter import Adapter, has_only_checked_settings
+from sksearch._budgets.adapter import Adapter, Boosting, has_only_checked_settings
 from sksearch._budgets.nesting import nested_models
 from sksearch._budgets.request import TrainingRequest
 
@@ -21,6 +21,7 @@ _CHECKED = frozenset(
 
 class _Ensemble(Adapter):
     unit = "trees"
+    smallest_guide = 1 / 3  # fewer trees favour the settings with the least randomness
     is_automatic_budget = True
 
     def step_parameter(self, model: Any) -> str:
@@ -69,7 +70,7 @@ class Bagging(_Ensemble):
         return are_known and not model.oob_score and super().can_continue(model, request)
 
 
-class GradientBoosting(_Ensemble):
+class GradientBoosting(_Ensemble, Boosting):
     classes = ensemble.GradientBoostingClassifier, ensemble.GradientBoostingRegressor
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
@@ -78,7 +79,7 @@ class GradientBoosting(_Ensemble):
         return is_stateless and super().can_continue(model, request)
 
 
-class HistogramBoosting(_Ensemble):
+class HistogramBoosting(_Ensemble, Boosting):
     classes = ensemble.HistGradientBoostingClassifier, ensemble.HistGradientBoostingRegressor
 
     def step_parameter(self, model: Any) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import xgboost
 
-from sksearch._budgets.adapter import Adapter
+from sksearch._budgets.adapter import Adapter, Boosting
 from sksearch._budgets.request import TrainingRequest
 
 # Settings that neither draw random numbers nor look at earlier rounds, whatever their value.
@@ -38,10 +38,8 @@ class RandomForest(Adapter):
     classes = xgboost.XGBRFClassifier, xgboost.XGBRFRegressor
 
 
-class Booster(Adapter):
+class Booster(Boosting):
     classes = xgboost.XGBClassifier, xgboost.XGBRegressor, xgboost.XGBRanker
-    unit = "trees"
-    is_automatic_budget = True
 
     def step_parameter(self, model: Any) -> str:
         return "n_estimators"

@@ -10,9 +10,8 @@ import numpy as np
 from sksearch._schedules.harmonica import sparse_recovery
 from sksearch._schedules.harmonica.sparse_recovery import Term
 from sksearch._schedules.history import History, Steps
-from sksearch._schedules.hyperband.layout import Settings
 from sksearch._schedules.rungs import Bracket
-from sksearch._schedules.schedule import Plan, Scheduler
+from sksearch._schedules.schedule import Plan, Scheduler, Settings
 from sksearch._space.bits import BitCode, BitRegion, Restriction
 from sksearch._space.candidates import Sampler
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from itertools import islice
 
-from sksearch._schedules.halving import Allowance, BracketRunner
+from sksearch._schedules.account import Account
+from sksearch._schedules.halving import BracketRunner
 from sksearch._schedules.history import History, Steps
-from sksearch._schedules.hyperband.layout import Settings
 from sksearch._schedules.rungs import Bracket, doubling_round
-from sksearch._schedules.schedule import Plan
+from sksearch._schedules.schedule import Plan, Settings
 from sksearch._space.candidates import Sampler
 
 _ROUNDS_IN_AN_ENDLESS_PLAN = 5
@@ -64,13 +64,13 @@ class InfiniteHorizon:
     def steps(self) -> Steps:
         history = self._history
         initial = self._sampler.enter(list(self._settings.initial))
-        holders = initial
+        holders, account = initial, Account(history)
         for brackets, top in self._rounds():
             # The title holders go first, so that a round cut short still has a worthy winner.
-            final = history.open_bracket()
+            final, history.top = history.open_bracket(), top
             yield history.trials(holders, top, final, 0)
             fields = yield from self._bracket_runner.run_round(
-                brackets, self._sample, Allowance(), False
+                brackets, self._sample, account, False
             )
             winners = [max(field, key=history.standing) for field in fields if field]
             yield history.trials(winners, top, final, 0)

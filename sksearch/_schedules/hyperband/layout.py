@@ -3,11 +3,10 @@
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain, repeat
-from typing import Literal
 
 from sksearch._schedules.rungs import Bracket, Rungs
+from sksearch._schedules.schedule import SMALLEST_GRID_WORTH_CUTTING, Settings
 from sksearch._space.candidates import Sampler
 
 _WIDEST_DEFAULT_BRACKET = 300
@@ -18,16 +17,6 @@ _LARGEST_EXHAUSTIVE_GRID = 10_000
 _RANDOMIZED_SEARCH_DEFAULT = 10
 _FINALISTS = 2
 _AS_GOOD_AS_ENDLESS = 10**7  # candidates, whose brackets are too many to list
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The user's arguments, as far as the choice of candidates goes."""
-
-    n_iter: int | Literal["auto"] | None = "auto"
-    n_brackets: int | Literal["auto", "all"] = "auto"
-    initial: tuple[int, ...] = ()
-    rungs_requested: bool = False  # min_resources was given, so halve even a short grid
 
 
 class Layout:
@@ -118,7 +107,7 @@ class Layout:
         if len(rungs.levels) == 1:
             return size <= _LARGEST_EXHAUSTIVE_GRID
         is_left_to_us = settings.n_brackets == "auto" and not settings.rungs_requested
-        if size < (9 if is_left_to_us else 3):
+        if size < (SMALLEST_GRID_WORTH_CUTTING if is_left_to_us else 3):
             return True
         n_initial = len(settings.initial)
         fits_one_round = size <= sum(bracket.width for bracket in self._typical_round())

@@ -3,12 +3,13 @@
 import math
 from itertools import islice
 
-from sksearch._schedules.halving import Allowance, BracketRunner
+from sksearch._schedules.account import Account
+from sksearch._schedules.halving import BracketRunner
 from sksearch._schedules.history import History, Steps
-from sksearch._schedules.hyperband.layout import Layout, Settings
+from sksearch._schedules.hyperband.layout import Layout
 from sksearch._schedules.neighbours import NeighbourSearch
 from sksearch._schedules.rungs import Bracket, Rungs
-from sksearch._schedules.schedule import Plan
+from sksearch._schedules.schedule import Plan, Settings
 from sksearch._space.candidates import Sampler
 
 _FULL_EVALUATIONS_TO_CROSS_A_GRID = 40
@@ -29,12 +30,11 @@ class Hyperband:
         self._may_return = self.layout.n_entries > sampler.size
         self._brackets = self._plan_brackets()
         planned = sum(bracket.resources() for bracket in self._brackets)
-        self.allowance = Allowance(self.layout.ceiling() - planned)
         self.neighbours = None
         if self.layout.is_default and len(rungs.levels) > 1:
             to_cross = _FULL_EVALUATIONS_TO_CROSS_A_GRID * rungs.full
             wanted = planned if math.isinf(sampler.size) else max(planned, to_cross)
-            resources = min(wanted, self.allowance.left)
+            resources = min(wanted, self.layout.ceiling() - planned)
             self.neighbours = NeighbourSearch(sampler, history, rungs, resources)
 
     def _plan_brackets(self) -> list[Bracket]:
@@ -63,15 +63,15 @@ class Hyperband:
         if self.layout.is_exhaustive:
             yield from self.evaluate_initial(and_also=self._whole_space())
             return
+        account = Account(self.history, ceiling=self.layout.ceiling())
         yield from self.evaluate_initial(and_also=[])
         for round_ in self.layout.rounds():
-            play = self._bracket_runner.run_round(
-                round_, self.sample, self.allowance, self._may_return
-            )
+            account.commit(round_)
+            play = self._bracket_runner.run_round(round_, self.sample, account, self._may_return)
             if not any((yield from play)):
                 break
         if self.neighbours:
-            yield from self.neighbours.steps(self.allowance)
+            yield from self.neighbours.steps(account)
 
     def evaluate_initial(self, and_also: list[int]) -> Steps:
         """The user's own settings go straight to the full budget."""

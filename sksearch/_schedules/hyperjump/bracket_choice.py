@@ -7,24 +7,17 @@ evaluating the most promising candidate in full.
 
 import math
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from sksearch._schedules.history import History
+from sksearch._schedules.hyperjump.beliefs import Beliefs
 from sksearch._schedules.rungs import Bracket, Rungs
-from sksearch._surrogate.surrogate import Surrogate
 
 _N_DRAWS = 256
-_FIXED_SHARE = 0.04  # of a full evaluation, which any evaluation costs: scoring, copying, set-up
 # The draws credit a screening with this bracket's gain alone, but later brackets learn from it too.
 _SCREENING_PRICE = 0.55
 _MOST_RUNGS_CONSIDERED = 6
-
-
-def nominal_cost(level: Any, full: int) -> Any:
-    """In full evaluations. Measured seconds would make decisions unrepeatable."""
-    return _FIXED_SHARE + (1 - _FIXED_SHARE) * level / full
 
 
 def small_brackets(rungs: Rungs, n_finalists: int, n_candidates: int) -> list[Bracket]:
@@ -44,17 +37,18 @@ def small_brackets(rungs: Rungs, n_finalists: int, n_candidates: int) -> list[Br
 def best_bracket(
     options: list[Bracket],
     ranked: list[int],
-    model: Surrogate,
+    beliefs: Beliefs,
+    rungs: Rungs,
     history: History,
     rng: np.random.Generator,
 ) -> Bracket:
     """The best option for the first few of `ranked`; the first option if nothing can be said."""
-    incumbent = model.incumbent()
+    incumbent = beliefs.incumbent()
     if incumbent is None or len(options) == 1:
         return options[0]
     levels = sorted({level for option in options for level in option.levels})
     try:
-        draws = model.imagine(ranked, levels, rng.normal(size=(_N_DRAWS, len(levels), len(ranked))))
+        draws = beliefs.draws(ranked, levels, rng.normal(size=(_N_DRAWS, len(levels), len(ranked))))
     except np.linalg.LinAlgError:
         return options[0]
     # If few draws beat the incumbent, their gains are mostly luck: lower the bar.
@@ -65,8 +59,8 @@ def best_bracket(
         alive, cost = np.tile(np.arange(option.width), (_N_DRAWS, 1)), 0.0
         paid = reached[: option.width] * history.can_continue  # a paused model has paid so much
         for level, n_kept in zip(option.levels, (*option.sizes[1:], 1), strict=True):
-            each = nominal_cost(level - paid[alive], model.full) * (reached[alive] < level)
-            cost += each.sum(axis=1).mean() * (1 if level == model.full else _SCREENING_PRICE)
+            each = rungs.effort(np.maximum(level - paid[alive], 0)) * (reached[alive] < level)
+            cost += each.sum(axis=1).mean() * (1 if level == rungs.full else _SCREENING_PRICE)
             paid = np.maximum(paid, level * history.can_continue)
             losses = np.take_along_axis(draws[:, levels.index(level)], alive, axis=1)
             alive = np.take_along_axis(alive, np.argsort(losses, axis=1)[:, :n_kept], axis=1)

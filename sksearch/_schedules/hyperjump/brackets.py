@@ -7,8 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sksearch._schedules.halving import Allowance, Round, SampleCandidates, promote, unjudged
+from sksearch._schedules.account import Account
+from sksearch._schedules.halving import Round, SampleCandidates, pass_over, probe, promote, unjudged
 from sksearch._schedules.history import History, Jump, Steps
+from sksearch._schedules.hyperjump.beliefs import Beliefs
 from sksearch._schedules.hyperjump.lookahead import Lookahead
 from sksearch._schedules.rungs import Bracket
 from sksearch._space.candidates import Sampler
@@ -49,14 +51,16 @@ class JumpingBrackets:
             factor,
             settings,
         )
-        self.model = Surrogate(sampler.candidates, history, lowest, settings.best_possible_score)
+        best_possible = settings.best_possible_score
+        self.model = Surrogate(sampler.candidates, history.observations, lowest, best_possible)
+        self.beliefs = Beliefs(self.model, history)
         self.rng = np.random.default_rng([seed, 3])
 
     def run_round(
         self,
         brackets: list[Bracket],
         sample: SampleCandidates,
-        allowance: Allowance,
+        account: Account,
         may_return: bool,
     ) -> Round:
         fields = []
@@ -69,7 +73,7 @@ class JumpingBrackets:
                 chosen = self.most_promising(n_chosen, leaving_out=entered)
                 self._sampler.enter(chosen)
             fields.append(chosen + sample(bracket.width - len(chosen), chosen))
-            yield from self.run(fields[-1], bracket, full, allowance)
+            yield from self.run(fields[-1], bracket, full, account)
         return fields
 
     def count_random(self, n: int) -> int:
@@ -81,7 +85,7 @@ class JumpingBrackets:
         history, sampler = self._history, self._sampler
         scores = history.scores_at[max(level for level, at in history.scores_at.items() if at)]
         points = sampler.proposals(around=heapq.nlargest(_ANCHORS, scores, key=scores.__getitem__))
-        gains = self.model.expected_gains(sampler.space.encode(points))
+        gains = self.beliefs.expected_gains(sampler.space.encode(points))
         chosen: dict[int, None] = {}
         for index in np.argsort(-gains, kind="stable"):
             candidate = sampler.candidates.add_point(points[index])
@@ -91,7 +95,7 @@ class JumpingBrackets:
                 break
         return list(chosen)
 
-    def run(self, entrants: list[int], bracket: Bracket, full: int, allowance: Allowance) -> Steps:
+    def run(self, entrants: list[int], bracket: Bracket, full: int, account: Account) -> Steps:
         history, settings = self._history, self.settings
         may_jump = settings.jumps and self.rng.random() >= settings.no_jump_probability
         number, n_results_before, rung = history.open_bracket(), len(history.log), 0
@@ -102,7 +106,11 @@ class JumpingBrackets:
             if not untested:
                 if level == bracket.levels[-1]:
                     break
-                entrants, rung = promote(history, entrants, bracket, rung, allowance), rung + 1
+                entrants, rung = promote(history, entrants, bracket, rung, account), rung + 1
+            elif level < bracket.levels[-1] and history.cannot_judge(level):
+                entrants, rung = pass_over(history, entrants, bracket, rung, account), rung + 1
+            elif level < bracket.levels[-1] and not may_jump and history.is_untested(level):
+                yield from probe(history, untested, level, number, rung)
             elif not may_jump:
                 yield history.trials(untested, level, number, rung)
             elif owed := list(filter(history.is_owed_a_chance, untested)):
@@ -135,10 +143,10 @@ class JumpingBrackets:
 
     def _lookahead(self, field: list[int], bracket: Bracket, rung: int, may_end: bool) -> Lookahead:
         return Lookahead(
-            *self.model.beliefs(field, bracket.levels[rung:]),
+            *self.beliefs.about(field, bracket.levels[rung:]),
             quotas=bracket.sizes[rung + 1 :],
-            incumbent=self.model.incumbent() if may_end else None,
-            reference_loss=self.model.reference_loss(),
+            incumbent=self.beliefs.incumbent() if may_end else None,
+            reference_loss=self.beliefs.reference_loss(),
             factor=self._factor,
             threshold=self.settings.risk_threshold,
         )

@@ -1,0 +1,111 @@
+"""The arguments that shape a budgeted search, and the checks that need no data."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from sksearch._budgets.wrappers import inner_model
+from sksearch._execution.clock import Deadline
+from sksearch._execution.job import configured
+from sksearch._execution.workers.backends import dask_backend
+from sksearch._space.space import Params, Space
+
+
+@dataclass(frozen=True)
+class Arguments:
+    estimator: Any
+    param_distributions: Any
+    param_grid: Any
+    n_iter: int | Literal["auto"] | None
+    initial_params: Any
+    resource: str
+    min_resources: int | Literal["auto"]
+    max_resources: int | Literal["auto"] | None
+    factor: float
+    n_brackets: int | Literal["auto", "all"]
+    racing: bool | Literal["auto"]
+    max_time: Any
+    devices: Any
+    n_jobs: int | None
+    refit: Any
+
+    @classmethod
+    def of(cls, search: Any) -> Self:
+        return cls(*(_plain(getattr(search, field.name)) for field in fields(cls)))
+
+    def space(self) -> Space:
+        if (self.param_distributions is None) == (self.param_grid is None):
+            raise ValueError(
+                "Pass the search space as exactly one of param_distributions (the second "
+                "argument) and param_grid."
+            )
+        return Space(self.param_distributions if self.param_grid is None else self.param_grid)
+
+    def initial_settings(self) -> list[Params]:
+        given = self.initial_params
+        if not all(isinstance(params, Mapping) for params in given or ()):
+            raise TypeError(
+                f"initial_params must be a list of dicts like [{{'C': 1.0}}], got {given!r}."
+            )
+        return [dict(params) for params in given or ()]
+
+    def variants(self, space: Space) -> list[Any]:
+        """The estimator, once for each way in which the search restructures it."""
+        examples = [(params, "the search space") for params in space.structural_examples()]
+        examples += [(params, "initial_params") for params in self.initial_settings()]
+        return [_try(self.estimator, params, source) for params, source in examples]
+
+    def check_stopping_rule(self) -> None:
+        has_time_limit = math.isfinite(Deadline(self.max_time).seconds)
+        if self.n_iter is None and not has_time_limit:
+            raise ValueError(
+                "n_iter=None runs until max_time. Set max_time, or give n_iter a number."
+            )
+        if self.max_resources is None and self.n_iter == "auto" and not has_time_limit:
+            raise ValueError(
+                "max_resources=None raises the budget without end. Set max_time, or give n_iter a "
+                "number."
+            )
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.integer | np.bool_) else value
+
+
+def _try(estimator: Any, params: Params, source: str) -> Any:
+    unconfigured = configured(estimator, {})
+    try:
+        return configured(unconfigured, params)
+    except (ValueError, AttributeError) as error:
+        known = list(unconfigured.get_params())
+        hints = [
+            f" Did you mean {close[0]!r} for {name!r}?"
+            for name in params.keys() - known
+            if (close := [key for key in known if key.endswith(f"__{name}")])
+            or (close := get_close_matches(name, known, n=1))
+        ]
+        raise ValueError(
+            f"Correct the parameter names in {source}. {error}{''.join(hints)}"
+        ) from error
+
+
+def check_devices(devices: Any, variants: list[Any]) -> None:
+    if devices is None:
+        return
+    if not devices:
+        raise ValueError("devices is empty. List devices such as ['cuda:0'], or use None.")
+    if dask_backend():
+        raise ValueError(
+            "devices names the devices of this machine, so it does not apply to a Dask cluster. "
+            "Use devices=None, and give each worker its own CUDA_VISIBLE_DEVICES."
+        )
+    for _, model in map(inner_model, variants):
+        if "device" not in model.get_params():
+            raise ValueError(
+                f"devices needs a model with a device parameter, such as a skorch net, and "
+                f"{type(model).__name__} has none. Use devices=None."
+            )

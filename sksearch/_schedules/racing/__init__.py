@@ -1,0 +1,1 @@
+"""The default of Hyperband and HyperJump where folds are a budget too."""

@@ -1,0 +1,124 @@
+"""The settings that a race chooses among, ranked by the surrogate."""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from sksearch._schedules.history import History
+from sksearch._schedules.racing.standings import Standings
+from sksearch._space.candidates import Sampler
+from sksearch._surrogate.surrogate import Surrogate
+
+_ANCHORS = 5  # around how many leaders new settings are proposed
+_MOST_TRIED = 400
+_FRONT_RUNNERS = 30
+_STANDARD_ERRORS = 0.015, 0.05  # the least and the most that is assumed, as shares of the loss
+
+
+class Field:
+    """The candidates that have been tried, and new ones until `most_entries` have entered.
+
+    If it `is_closed`, new ones come in only with an opening.
+    """
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        history: History,
+        model: Surrogate,
+        most_entries: float,
+        is_closed: bool,
+    ) -> None:
+        self.sampler, self._history, self._model = sampler, history, model
+        self._full, self._most_entries = history.top, most_entries
+        self._is_closed = is_closed
+        self._points = self._encoded = np.empty((0, 0))
+        self._ranked: list[int] = []
+
+    def _room_for(self, n: int) -> int:
+        return int(max(min(n, self._most_entries - len(self.sampler.entered)), 0))
+
+    def opening(self, width: int) -> list[int]:
+        return self.sampler.spread(self._room_for(width))
+
+    def challengers(
+        self, is_eligible: Callable[[int], bool], n: int, leader: int | None = None
+    ) -> tuple[int | None, dict[int, float]]:
+        """The leader, and up to n unfinished candidates with their expected gains over it."""
+        history = self._history
+
+        def may_run(candidate: int) -> bool:
+            return history.is_unfinished(candidate, self._full) and is_eligible(candidate)
+
+        leaders = self._contenders() if leader is None else [leader]
+        tried = heapq.nlargest(_MOST_TRIED, history.results, key=history.standing)
+        self._ranked = list(dict.fromkeys([*filter(self.sampler.contains, tried), *leaders]))
+        n_new = 0 if self._is_closed else self._room_for(n)
+        if leaders and self._model.update(self._full):
+            return self._by_model(leaders, may_run, n, n_new)
+        # Where all tie, only other settings can do better.
+        new = self.sampler.draw(n_new) if history.cannot_judge(self._full) else []
+        chosen = [*new, *filter(may_run, self._ranked)][:n]
+        return max(leaders, key=history.standing, default=None), dict.fromkeys(chosen, math.inf)
+
+    def _contenders(self) -> list[int]:
+        """Those with a score at the largest budget where any has not failed since."""
+        history = self._history
+        for level in sorted(history.scores_at, reverse=True):
+            scored = history.scores_at[level]
+            if alive := [c for c in scored if history.standing(c)[0] == history.reached(c)]:
+                return alive
+        return []
+
+    def _by_model(
+        self, leaders: list[int], may_run: Callable[[int], bool], n: int, n_new: int
+    ) -> tuple[int, dict[int, float]]:
+        candidates, tried = self.sampler.candidates, self._ranked
+        features = self._model.features(tried)
+        if n_new > 0:
+            points = self.sampler.proposals(around=tried[:_ANCHORS])
+            if points is not self._points:
+                self._points, self._encoded = points, self.sampler.space.encode(points)
+            features = np.vstack([features, self._encoded])
+
+        def is_open(index: int) -> bool:
+            if index < len(tried):
+                return may_run(tried[index])
+            candidate = candidates.find(self._points[index - len(tried)])
+            return candidate is None or not self._history.reached(candidate)
+
+        standings = Standings(self._model, features)
+        place = {candidate: index for index, candidate in enumerate(tried)}
+        leader = standings.leader([place[each] for each in leaders])
+        gains: dict[int, float] = {}
+        for index, gain in standings.challengers(leader, is_open, n):
+            if index < len(tried):
+                gains[tried[index]] = gain
+            elif (n_new := n_new - 1) >= 0:
+                gains.setdefault(candidates.add_point(self._points[index - len(tried)]), gain)
+        self._ranked = [tried[index] for index in np.argsort(standings.mean[: len(tried)])]
+        return tried[leader], {each: gain for each, gain in gains.items() if may_run(each)}
+
+    def front_runners(self) -> set[int]:
+        """Those whose paused models are worth keeping in memory."""
+        return set(self._ranked[:_FRONT_RUNNERS])
+
+    def standard_error(self) -> float:
+        """Of a mean over folds, as a share of the loss; pooled over the candidates."""
+        if not self._model.update(self._full):
+            return 0.0
+        scores = defaultdict(list)
+        for candidate, level, _, score in self._history.observations:
+            if level == self._full and not math.isnan(score):
+                scores[candidate].append(score)
+        several = [each for each in scores.values() if len(each) > 1]
+        if not several:
+            return _STANDARD_ERRORS[0]
+        owner = np.repeat(np.arange(len(several)), list(map(len, several)))
+        losses = self._model.scale.log_loss(np.concatenate(several))
+        deviations = losses - (np.bincount(owner, losses) / np.bincount(owner))[owner]
+        variance = deviations @ deviations / (len(losses) - len(several))
+        return float(np.clip(math.sqrt(variance / len(self._history.folds)), *_STANDARD_ERRORS))

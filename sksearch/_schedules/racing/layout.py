@@ -1,0 +1,119 @@
+"""How many fits a race gives to each of its rungs."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sksearch._schedules.folds import FoldGroups
+from sksearch._schedules.rungs import Bracket, Rungs
+from sksearch._space.candidates import Sampler
+
+WIDEST_OPENING = 300
+_BREADTH_PER_PARAMETER = 4
+_USUAL_GROUPS, _NOISY_VALIDATION_ROWS = 5, 600
+_SAVING_BY_RUNGS, _SAVING_BY_ROWS, _MOST_SAVED_BY_ROWS = 0.22, 0.3, 0.55
+_LONGEST_LIST_COVERED, _FEWEST_COMPARISONS = 30, 6
+_WIDEST_SHARE, _WIDEST_PER_FULL_FIT = 0.7, 1.8  # of the grid, and for an opening on a cheap rung
+_SHARE_AMONG_SEVERAL_RUNGS = 0.4
+_FEWEST_BATCHES, _WIDEST_BATCH = 2, 24
+_FEWEST_FINALISTS, _FINALISTS_PER_BREADTH, _FEWEST_FINISHING_GROUPS = 2.5, 0.4, 18
+
+
+@dataclass(frozen=True)
+class Pace:
+    """What sets Hyperband's race apart from HyperJump's."""
+
+    # The cost of the first rung and of the last, in full fits per unit of the race's size.
+    opening: float
+    climbing: float
+    batch_size: int | None = None  # candidates between decisions; None is a whole rung
+    tolerance: float = 0.075  # the gain worth a fit, as a share of the cross-validation's error
+    no_jump_probability: float = 1.0
+
+
+WIDE_BATCHES = Pace(opening=1.9, climbing=2.3)
+_FITS_ONE_BY_ONE = 2.9
+
+
+def one_by_one(
+    batch_size: int, random_fraction: float, risk_threshold: float, no_jump_probability: float
+) -> Pace:
+    """HyperJump's pace. Its default arguments give the opening 43% of the fits."""
+    opening = random_fraction**0.7 * _FITS_ONE_BY_ONE
+    tolerance = Pace.tolerance * risk_threshold / 0.1
+    return Pace(opening, _FITS_ONE_BY_ONE - opening, batch_size, tolerance, no_jump_probability)
+
+
+class Stages(NamedTuple):
+    rungs: Bracket  # on one group of folds at a time
+    finish: Bracket  # the most that the finish may add
+    preview: int | None  # a smaller budget at which the opening is scored too
+
+    def brackets(self) -> list[Bracket]:
+        rungs = self.rungs
+        if self.preview:
+            rungs = Bracket((rungs.width, *rungs.sizes), (self.preview, *rungs.levels), rungs.share)
+        return [rungs, self.finish]
+
+
+def lay_out(
+    sampler: Sampler,
+    rungs: Rungs,
+    folds: FoldGroups,
+    pace: Pace,
+    width: int | None = None,
+    is_closed: bool = False,
+) -> Stages:
+    """A race is closed if no candidate enters after the opening."""
+    size = width if is_closed and width else sampler.size
+    breadth = min(math.sqrt(size), _BREADTH_PER_PARAMETER * (sampler.space.n_varying + 1))
+    units = breadth * _need_for_fits(rungs, folds)
+    lowest, middle = rungs.levels[0], rungs.levels[1:-1]
+    share = _SHARE_AMONG_SEVERAL_RUNGS if middle else 1
+    if width is None:
+        affordable = pace.opening * min(
+            share * units / rungs.effort(lowest), _WIDEST_PER_FULL_FIT * breadth
+        )
+        width = _opening_width(affordable, sampler, folds)
+    sizes = [width]
+    for level in middle:
+        cost = share * (pace.opening + pace.climbing) * units / len(middle)
+        sizes.append(math.ceil(min(cost / rungs.effort(level), sizes[-1] / 2)))
+    batches = _batches(math.ceil(min(share * pace.climbing * units, size)), pace)
+    levels = (lowest, *middle, *[rungs.full] * len(batches))
+    stages = Stages(
+        Bracket((*sizes, *batches), levels, folds.share),
+        Bracket((1,), (rungs.full,)),
+        rungs.preview,
+    )
+    quiet = _quiet(folds)
+    wanted = quiet * (_FEWEST_FINALISTS + _FINALISTS_PER_BREADTH * breadth * quiet)
+    wanted = max(wanted, _FEWEST_FINISHING_GROUPS * quiet**2 / len(folds))
+    room = size - stages.brackets()[0].resources() / rungs.full  # below the cost of the grid
+    n_finalists = max(1, int(min(math.ceil(wanted), room)))
+    return stages._replace(finish=Bracket((n_finalists,), (rungs.full,)))
+
+
+def _need_for_fits(rungs: Rungs, folds: FoldGroups) -> float:
+    """1 for five noisy folds and no rung. Few folds, cheap rungs and large folds need fewer."""
+    cheap = rungs.effort(rungs.levels[0]) ** _SAVING_BY_RUNGS
+    return math.sqrt(len(folds) / _USUAL_GROUPS) * cheap * _quiet(folds)
+
+
+def _quiet(folds: FoldGroups) -> float:
+    rows = min(1, _NOISY_VALIDATION_ROWS / folds.typical_rows)
+    return max(rows**_SAVING_BY_ROWS, _MOST_SAVED_BY_ROWS)
+
+
+def _opening_width(affordable: float, sampler: Sampler, folds: FoldGroups) -> int:
+    """At least enough for a model, for comparisons on each fold, and for every listed value."""
+    space = sampler.space
+    n_values = max(each.size for each in space.dimensions if each.size <= _LONGEST_LIST_COVERED)
+    fewest = max(space.n_varying + 3, len(folds) + _FEWEST_COMPARISONS, n_values)
+    width = max(min(affordable, _WIDEST_SHARE * sampler.size), fewest)
+    return round(min(width, sampler.size, WIDEST_OPENING))
+
+
+def _batches(n: int, pace: Pace) -> list[int]:
+    n_batches = 1 if pace.batch_size else max(_FEWEST_BATCHES, math.ceil(n / _WIDEST_BATCH))
+    return [size for first in range(n_batches) if (size := len(range(first, n, n_batches)))]

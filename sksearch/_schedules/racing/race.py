@@ -1,0 +1,149 @@
+"""A race: an opening on single folds, rungs that a model fills, and a finish on all folds."""
+
+from collections.abc import Generator, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from sksearch._schedules.account import Account
+from sksearch._schedules.history import History, Jump, Steps, Trial
+from sksearch._schedules.racing.field import Field
+from sksearch._schedules.racing.layout import Pace, Stages
+from sksearch._schedules.racing.turns import Turns
+from sksearch._schedules.rungs import Bracket
+
+_MOST_GROUPS_BEFORE_THE_FINISH = 2
+_FINISHING_AT_ONCE = 3
+_JUMP_TOLERANCE = 2  # times that of the finish, which gives the skipped candidates another look
+
+
+class Race:
+    def __init__(
+        self,
+        field: Field,
+        history: History,
+        account: Account,
+        turns: Turns,
+        pace: Pace,
+        rng: np.random.Generator,
+    ) -> None:
+        self._field, self._history, self._account = field, history, account
+        self._turns, self._pace, self._rng = turns, pace, rng
+        self._full, self._folds = history.top, history.folds
+        self._number = history.open_bracket()
+
+    def run(self, stages: Stages) -> Steps:
+        bracket = stages.rungs
+        self._account.commit([*stages.brackets()[:-1], Bracket((1,), (self._full,))])
+        opened = yield from self._open(bracket, stages.preview)
+        for rung in range(opened + 1, len(bracket.levels)):
+            yield self._second_chances(bracket.levels[rung], rung)
+            yield from self._fill(bracket, rung)
+        yield self._second_chances(self._full, len(bracket.levels))
+        yield from self._finish(len(bracket.levels))
+
+    def _open(self, bracket: Bracket, preview: int | None) -> Generator[list[Trial], None, int]:
+        """Spread settings over the space and the folds, on the first rung that can judge."""
+        history, entrants = self._history, self._field.opening(bracket.width)
+        n_probes = history.n_to_probe(len(self._folds.screening))
+        for rung, level in enumerate(bracket.levels):
+            if rung:
+                entrants = entrants[: self._account.overdraw(len(entrants), level, bracket.share)]
+            trials = self._trials(entrants, level, rung)
+            if preview and not rung:
+                trials = [t for each in trials for t in (replace(each, resources=preview), each)]
+            if level < self._full and history.is_untested(level):
+                probes = [each for each in trials if each.candidate in entrants[:n_probes]]
+                trials = trials[len(probes) :]
+                history.waiting, history.guess = set(entrants), history.expecting(trials)
+                yield probes
+            if level == self._full or not history.cannot_judge(level):
+                yield trials
+                break
+        return rung
+
+    def _second_chances(self, level: int, rung: int) -> list[Trial]:
+        """For those whose failure may be a smaller budget's fault."""
+        history = self._history
+        below = [each for each in history.results if history.reached(each) < level]
+        owed = list(filter(history.is_owed_a_chance, below))
+        n = self._account.overdraw(len(owed), level, self._folds.share)
+        return self._trials(owed[:n], level, rung)
+
+    def _fill(self, bracket: Bracket, rung: int) -> Steps:
+        """Give the most promising candidates, new ones too, one more group of folds."""
+        history, level, left = self._history, bracket.levels[rung], bracket.sizes[rung]
+        may_jump = self._rng.random() >= self._pace.no_jump_probability
+        most_groups = min(_MOST_GROUPS_BEFORE_THE_FINISH, len(self._folds) - 1)
+
+        def is_eligible(candidate: int) -> bool:
+            if level < self._full:
+                return history.reached(candidate) < level
+            return len(history.groups_done(candidate, level)) < most_groups
+
+        while left > 0:
+            n = min(self._pace.batch_size or left, left)
+            _, gains = self._field.challengers(is_eligible, n)
+            if not gains:
+                return
+            risk = max(gains.values())
+            if may_jump and risk < _JUMP_TOLERANCE * self._tolerance():
+                history.jumps.append(Jump(self._number, rung, rung + 1, risk, left))
+                return
+            history.waiting = self._field.front_runners()
+            yield self._affordable(self._trials(gains, level, rung))
+            left -= n
+
+    def _finish(self, rung: int) -> Steps:
+        """Add folds until the best has had all, and no other is expected to gain enough on it."""
+        history, full, batch_size = self._history, self._full, self._pace.batch_size
+        while True:
+            best, n = history.best_at(full), batch_size or _FINISHING_AT_ONCE
+            leader, gains = self._field.challengers(lambda _: True, n, best)
+            if leader is None:
+                return
+            trials = []
+            if best is None:
+                trials = self._trials([leader], full, rung, batch_size or len(self._folds))
+                n -= len(trials[0].folds) // len(self._folds.members[0]) if batch_size else 1
+            tolerance = self._tolerance()
+            rivals = [each for each, gain in gains.items() if gain > tolerance and each != leader]
+            trials += self._affordable(self._trials(rivals[: max(n, 0)], full, rung))
+            if not trials:
+                if rivals:
+                    yield self._last_chance(rung)
+                return
+            history.waiting = self._field.front_runners()
+            yield trials
+
+    def _last_chance(self, rung: int) -> list[Trial]:
+        """What is left of the account completes the leader, if it still lacks folds."""
+        leader, _ = self._field.challengers(lambda _: False, 0)
+        trials = self._trials(
+            [] if leader is None else [leader], self._full, rung, len(self._folds)
+        )
+        return self._affordable(trials, n_reserved=0)
+
+    def _tolerance(self) -> float:
+        return self._pace.tolerance * self._field.standard_error()
+
+    def _affordable(self, trials: list[Trial], n_reserved: int | None = None) -> list[Trial]:
+        """As many as leave room, by default, for one candidate to have its other folds."""
+        reserved = self._folds.n_folds - 1 if n_reserved is None else n_reserved
+        while trials:
+            sizes = (reserved, *(len(trial.folds) for trial in trials))
+            levels = (self._full, *(trial.resources for trial in trials))
+            if self._account.can_afford(Bracket(sizes, levels, 1 / self._folds.n_folds)):
+                break
+            trials = trials[:-1]
+        self._field.sampler.enter([trial.candidate for trial in trials])
+        return trials
+
+    def _trials(
+        self, candidates: Iterable[int], level: int, rung: int, n_groups: int = 1
+    ) -> list[Trial]:
+        stage, trials = self._history.stage, []
+        for candidate in dict.fromkeys(candidates):
+            if folds := self._turns.take(candidate, level, n_groups):
+                trials.append(Trial(candidate, level, folds, self._number, rung, stage))
+        return trials

@@ -1,0 +1,99 @@
+"""The races of a search: one by default, and more as `n_iter` asks."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice, repeat
+
+import numpy as np
+
+from sksearch._schedules.account import Account
+from sksearch._schedules.history import History, Steps
+from sksearch._schedules.racing.field import Field
+from sksearch._schedules.racing.layout import WIDEST_OPENING, Pace, Stages, lay_out
+from sksearch._schedules.racing.race import Race
+from sksearch._schedules.racing.turns import Turns
+from sksearch._schedules.rungs import Bracket, Rungs
+from sksearch._schedules.schedule import Plan, Settings
+from sksearch._space.candidates import Sampler
+from sksearch._surrogate.surrogate import Surrogate
+
+_MOST_PLANNED_RACES = 10_000
+
+
+class Racing:
+    def __init__(
+        self,
+        sampler: Sampler,
+        history: History,
+        rungs: Rungs,
+        settings: Settings,
+        pace: Pace,
+        model: Surrogate,
+        seed: int,
+    ) -> None:
+        self._sampler, self._history, self._rungs = sampler, history, rungs
+        self._settings, self._pace, self._model, self._seed = settings, pace, model, seed
+        self._n_entries: float = math.inf  # beside the user's own settings
+        if isinstance(settings.n_iter, int):
+            self._n_entries = max(settings.n_iter - len(settings.initial), 0)
+        self._goes_through = settings.n_iter != "auto" and self._n_entries > sampler.size
+        # Hyperband opens with all the candidates that `n_iter` asks for, and then adds none.
+        is_counted = math.isfinite(self._n_entries) and not self._goes_through
+        self._is_closed = not pace.climbing or (is_counted and not pace.batch_size)
+
+    def _races(self) -> Iterator[Stages]:
+        parts = self._sampler, self._rungs, self._history.folds, self._pace
+        usual = lay_out(*parts)
+        if self._settings.n_iter == "auto":
+            yield usual
+            return
+        left = min(self._n_entries, self._sampler.size)
+        if math.isinf(left):
+            yield from repeat(usual)
+        while left > 0:
+            if self._is_closed:
+                stages = lay_out(*parts, int(min(left, WIDEST_OPENING)), is_closed=True)
+                left -= stages.rungs.width
+            else:
+                stages = lay_out(*parts, math.ceil(min(usual.rungs.width, left * 0.6)))
+                left -= sum(stages.rungs.sizes)
+            yield stages
+
+    def plan(self) -> Plan:
+        races = list(islice(self._races(), _MOST_PLANNED_RACES))
+        repeats = len(races) == _MOST_PLANNED_RACES
+        brackets = [
+            bracket for stages in races[: 1 if repeats else None] for bracket in stages.brackets()
+        ]
+        if n_initial := len(self._settings.initial):
+            brackets.insert(0, Bracket((n_initial,), (self._rungs.full,)))
+        if self._goes_through and not repeats:
+            brackets.append(Bracket((int(self._sampler.size),), (self._rungs.full,)))
+        return Plan(brackets, repeats, revisits=True)
+
+    def steps(self) -> Steps:
+        history, sampler, full = self._history, self._sampler, self._rungs.full
+        if initial := sampler.enter(list(self._settings.initial)):
+            yield history.trials(initial, full, history.open_bracket(), 0)
+        most_entries = len(initial) + self._n_entries
+        field = Field(sampler, history, self._model, most_entries, self._is_closed)
+        rng = np.random.default_rng([self._seed, 5])
+        turns = Turns(history, rng)
+        ceiling = math.inf
+        if self._settings.n_iter == "auto":
+            ceiling = max(sampler.size - len(initial), 1) * full
+        for stages in self._races():
+            account, n_before = Account(history, stages.brackets(), ceiling), len(history.log)
+            yield from Race(field, history, account, turns, self._pace, rng).run(stages)
+            if len(history.log) == n_before:
+                break
+        if self._goes_through:
+            yield from self._finish_all()
+
+    def _finish_all(self) -> Steps:
+        history, sampler = self._history, self._sampler
+        sampler.draw(int(sampler.size))
+        ranked = sorted(sampler.entered, key=history.standing, reverse=True)
+        left = [each for each in ranked if history.is_unfinished(each, self._rungs.full)]
+        left = left[: int(min(len(left), self._n_entries - sampler.size))]
+        yield history.trials(left, self._rungs.full, history.open_bracket(), 0)

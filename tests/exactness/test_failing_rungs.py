@@ -1,0 +1,35 @@
+"""A budget that is too small for every candidate."""
+
+import numpy as np
+import pytest
+from imblearn.over_sampling import SMOTE
+from imblearn.pipeline import make_pipeline
+from sklearn.datasets import make_classification
+from sklearn.model_selection import GridSearchCV
+from sklearn.tree import DecisionTreeClassifier
+
+from tests.helpers import cost
+
+DATA = make_classification(1500, 5, weights=[0.95], flip_y=0, random_state=0)
+MODEL = make_pipeline(SMOTE(random_state=0), DecisionTreeClassifier(random_state=0))
+GRID = {
+    "decisiontreeclassifier__max_depth": [1, 2, 4, 8],
+    "decisiontreeclassifier__min_samples_leaf": [1, 5, 25, 100],
+}
+
+
+@pytest.fixture(scope="module")
+def best_score():
+    return GridSearchCV(MODEL, GRID, cv=3, scoring="roc_auc").fit(*DATA).best_score_
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("options", [{"min_resources": 30}, {"racing": False}], ids=str)
+def test_smote_on_too_few_rows_costs_a_few_fits_and_no_warning(Search, options, best_score):
+    search = Search(MODEL, GRID, cv=3, scoring="roc_auc", random_state=0, **options).fit(*DATA)
+    results = search.cv_results_
+    is_smallest = results["n_resources"] == search.min_resources_
+    assert results["n_folds"][is_smallest].sum() <= 6 * 3
+    assert np.isnan(results["mean_test_score"][is_smallest]).all()
+    assert cost(search) <= 16
+    assert search.best_score_ > best_score - 0.005
