@@ -3,6 +3,7 @@
 import copy
 import random
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 GeneratorStates = tuple[Any, Any, Any]
+_thread = threading.local()
 
 
 def resolve_seed(random_state: Any) -> int:
@@ -61,6 +63,21 @@ def preserved_globals() -> Iterator[None]:
 
 @contextmanager
 def seeded_globals(seed: int) -> Iterator[None]:
-    with preserved_globals():
+    was_borrowing, _thread.is_borrowing = getattr(_thread, "is_borrowing", False), True
+    try:
+        with preserved_globals():
+            seed_globals(seed)
+            yield
+    finally:
+        _thread.is_borrowing = was_borrowing
+
+
+def reseed_if_borrowed(seed: int) -> None:
+    """Does nothing unless this thread is inside `seeded_globals`."""
+    if getattr(_thread, "is_borrowing", False):
         seed_globals(seed)
-        yield
+
+
+def may_borrow_globals() -> bool:
+    """Seeding them from a background thread would make the main thread's draws repeat."""
+    return threading.current_thread() is threading.main_thread()

@@ -1,9 +1,10 @@
 """What is known to be exact for one family of models. Whatever is not known is fitted plainly."""
 
+import copy
 import pickle
 from collections.abc import Collection
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from inspect import signature
 from typing import Any
 
@@ -33,7 +34,9 @@ class Adapter:
 
     classes: tuple[type, ...] = ()
     unit = "steps"
-    is_automatic_budget = False
+    lists_its_parameters = True  # in get_params, also those that are not set
+    has_aliases = False  # several names for the count of steps
+    takes_turns = False  # whether fits in one process must run one at a time
     smallest_guide = 0.0  # the share of its steps below which scores tend to mislead
     has_slow_learners = False
     row_exponent = 1.0  # how the cost of a fit grows with the rows
@@ -46,6 +49,10 @@ class Adapter:
         """The count that the library uses if the model has none."""
         return None
 
+    def is_automatic_budget(self, model: Any) -> bool:
+        """Whether `resource="auto"` takes its steps."""
+        return False
+
     def isolate(self, model: Any, surroundings: Surroundings) -> AbstractContextManager[Any]:
         """Entered around fitting and scoring, on a copy of the user's model."""
         return nullcontext()
@@ -57,32 +64,74 @@ class Adapter:
     def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
         raise NotImplementedError
 
+    def can_resize(self, model: Any, request: TrainingRequest) -> bool:
+        """Whether its first steps are the same however many follow, and can be taken apart."""
+        return False
+
+    def has_stopped(self, fitted: Any) -> bool:
+        """Whether it ended early, and would at any larger count."""
+        return False
+
+    def resized(self, fitted: Any, n: int) -> Any:
+        """A copy as a plain fit of n steps gives it, or None if that cannot be had.
+
+        n is smaller than the model's own count, unless it `has_stopped`.
+        """
+        raise NotImplementedError
+
+    def can_share(self, model: Any, request: TrainingRequest) -> bool:
+        """Whether one fit can serve several counts."""
+        return self._counts_steps(model, request) and (
+            self.can_resize(model, request) or self.can_continue(model, request)
+        )
+
     def is_unmodified(self, model: Any) -> bool:
         return is_unmodified(type(model), self.classes)
+
+    def _counts_steps(self, model: Any, request: TrainingRequest) -> bool:
+        name = request.parameter
+        return bool(name) and name == self.step_parameter(model) and self.is_unmodified(model)
+
+    def _copy_with_steps(self, fitted: Any, n: int) -> Any:
+        model = copy.copy(fitted)
+        setattr(model, str(self.step_parameter(fitted)), n)
+        return model
 
     def train(
         self, model: Any, request: TrainingRequest, paused: Frozen | None
     ) -> tuple[Any, Frozen | None]:
         """The model at the requested budget and, where it can go on later, its paused form."""
-        counts_steps = request.parameter and request.parameter == self.step_parameter(model)
-        if not (counts_steps and self.is_unmodified(model) and self.can_continue(model, request)):
+        if not (paused or request.will_pause) or not self._counts_steps(model, request):
             return request.fit(model), None
-        if paused is None:
-            model = request.fit(model)
-        else:
-            model = self.resume(pickle.loads(paused.data), paused.reached, model, request)
-        if not request.will_pause:
-            return model, None
-        return model, freeze(model, request.target, request.in_callers_process)
+        continues, resizes = self.can_continue(model, request), self.can_resize(model, request)
+        fitted = None
+        if paused and paused.has_stopped:
+            fitted = self.resized(pickle.loads(paused.data), request.target)
+        elif paused and continues:
+            fitted = self.resume(pickle.loads(paused.data), paused.reached, model, request)
+        if fitted is None:
+            fitted = request.fit(model)
+        has_stopped = resizes and self.has_stopped(fitted)
+        if not request.will_pause or not (continues or has_stopped):
+            return fitted, None
+        frozen = freeze(fitted, request.target, request.in_callers_process)
+        return fitted, frozen and replace(frozen, has_stopped=has_stopped)
 
 
 class Boosting(Adapter):
     """A small learning rate looks bad for a long time."""
 
     unit = "trees"
-    is_automatic_budget = True
     smallest_guide = 1 / 3
     has_slow_learners = True
+
+    def is_automatic_budget(self, model: Any) -> bool:
+        return True
+
+
+def first_evaluations(by_set: dict[str, Any], n: int) -> dict[str, Any]:
+    """A booster's validation scores by data set and metric, for its first n rounds."""
+    return {name: {m: v[:n] for m, v in metrics.items()} for name, metrics in by_set.items()}
 
 
 def is_unmodified(cls: type, known: tuple[type, ...], allowed: tuple[str, ...] = ()) -> bool:

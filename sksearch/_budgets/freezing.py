@@ -18,6 +18,7 @@ class Frozen:
     pins: tuple[Any, ...] = ()  # keeps alive the classes and functions that `data` points to
     device: str | None = None
     features_digest: str = ""
+    has_stopped: bool = False  # early, so that a larger budget gives the same model
 
 
 def _pinned_object(key: int) -> Any:

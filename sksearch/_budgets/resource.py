@@ -9,8 +9,8 @@ import numpy as np
 from sklearn.base import clone
 
 from sksearch._budgets.adapter import Adapter
-from sksearch._budgets.libraries import adapter_for
 from sksearch._budgets.rows import SMALLEST_FOLD_WORTH_CUTTING, informative_rows
+from sksearch._budgets.step_counts import adapter_of, step_parameter
 from sksearch._budgets.wrappers import inner_model
 
 ROWS = "n_samples"
@@ -51,10 +51,11 @@ class ResourceRequest:
     n_samples: int
     n_train: int
     classes: np.ndarray | None
-    cuts_small_data: bool = False
+    cuts_small_data: bool
+    shared: dict[str, int]  # the largest value of a searched count, if one fit serves all
 
     def resolve(self) -> Resource:
-        name = self._automatic_name() if self.name == "auto" else self.name
+        name = self._automatic_name() if self.name == "auto" else self._effective_name()
         resource = self._rows() if name == ROWS else self._parameter(name)
         if resource.maximum is not None and resource.minimum > resource.maximum:
             raise ValueError(
@@ -64,18 +65,36 @@ class ResourceRequest:
             )
         return resource
 
+    def _effective_name(self) -> str:
+        """LightGBM and CatBoost have several names for the count, and use the one that is set."""
+        example = self.variants[0]
+        is_usual_name = self.name == f"{inner_model(example)[0]}n_estimators"
+        used = step_parameter(example) if adapter_of(example).has_aliases else None
+        is_set = used is not None and used in example.get_params()
+        return str(used) if is_usual_name and is_set else self.name
+
     def _automatic_name(self) -> str:
-        names = {_step_parameter(variant) for variant in self.variants}
-        name = names.pop()
-        if names or name is None or name in self.searched:
+        names = {_automatic_parameter(variant) for variant in self.variants}
+        name, adapter = names.pop(), adapter_of(self.variants[0])
+        if names or name is None:
             return ROWS
-        if _adapter(self.variants[0]).unit == "epochs" or self.maximum is None:
-            return name
-        has_rungs = all((_own_value(v, name) or 0) >= 3 * _FEWEST_TREES for v in self.variants)
-        is_tiny = self.n_train < SMALLEST_FOLD_WORTH_CUTTING and not self.cuts_small_data
-        differs = len({_own_value(variant, name) for variant in self.variants}) > 1
         left_to_us = self.minimum == self.maximum == "auto"
-        return ROWS if left_to_us and (is_tiny or differs or not has_rungs) else name
+        # For a searched count, and for CatBoost, a number as the budget means rows.
+        if name in self.searched and not (name in self.shared and left_to_us):
+            return ROWS
+        if not adapter.lists_its_parameters and not left_to_us and self.maximum is not None:
+            return ROWS
+        if adapter.unit == "epochs" or self.maximum is None:
+            return name
+        counts = self._full_counts(name)
+        has_rungs = len(counts) == 1 and (counts.pop() or 0) >= 3 * _FEWEST_TREES
+        is_tiny = self.n_train < SMALLEST_FOLD_WORTH_CUTTING and not self.cuts_small_data
+        return ROWS if left_to_us and (is_tiny or not has_rungs) else name
+
+    def _full_counts(self, name: str) -> set[int | None]:
+        if name in self.shared:
+            return {self.shared[name]}
+        return {_checked_own_value(variant, name) for variant in self.variants}
 
     def _rows(self) -> Resource:
         if self.maximum is None:
@@ -93,17 +112,18 @@ class ResourceRequest:
         minimum = self.minimum
         if isinstance(minimum, str):
             minimum = informative_rows(maximum, self.classes, self.factor)
-        exponent = min(_adapter(variant).row_exponent for variant in self.variants)
+        exponent = min(adapter_of(variant).row_exponent for variant in self.variants)
         fixed = (_ROWS_LIKE_THE_FIXED_COST / (_ROWS_LIKE_THE_FIXED_COST + maximum)) ** exponent
         return Resource(ROWS, minimum, maximum, fixed_cost=fixed, cost_exponent=exponent)
 
     def _parameter(self, name: str) -> Resource:
-        if name in self.searched:
+        is_shared = name in self.shared and self.maximum in ("auto", self.shared[name])
+        if name in self.searched and not is_shared:
             raise ValueError(
                 f"resource={name!r} is also in the search space. Remove it from the space and "
                 f"give its largest value as max_resources, or use resource={ROWS!r}."
             )
-        own_values = {_checked_own_value(variant, name) for variant in self.variants}
+        own_values = self._full_counts(name)
         maximum = self.maximum
         if isinstance(maximum, str):
             maximum = next(iter(own_values))
@@ -116,7 +136,7 @@ class ResourceRequest:
         if isinstance(minimum, str):
             minimum = 1 if maximum is None else self._informative_steps(name, maximum)
         example = self.variants[0]
-        adapter = _adapter(example) if name == _step_parameter(example) else Adapter()
+        adapter = adapter_of(example) if name == step_parameter(example) else Adapter()
         is_own_setting = maximum is not None and own_values == {maximum}
         return Resource(
             name,
@@ -129,28 +149,20 @@ class ResourceRequest:
         )
 
     def _informative_steps(self, name: str, maximum: int) -> int:
-        counts_trees = name.endswith("n_estimators") or _adapter(self.variants[0]).unit == "trees"
+        counts_trees = name.endswith("n_estimators") or adapter_of(self.variants[0]).unit == "trees"
         fewest = min(_FEWEST_TREES, maximum // 9) if counts_trees else 1
         return max(1, fewest, maximum // _LARGEST_RATIO)
 
 
-def _adapter(estimator: Any) -> Adapter:
-    return adapter_for(inner_model(estimator)[1])
-
-
-def _step_parameter(estimator: Any) -> str | None:
-    """The parameter that counts training steps, for the models that are tuned by it."""
-    prefix, model = inner_model(estimator)
-    adapter = adapter_for(model)
-    name = adapter.step_parameter(model) if adapter.is_automatic_budget else None
-    # The constructor of a subclass need not list it.
-    return f"{prefix}{name}" if name and name in model.get_params() else None
+def _automatic_parameter(estimator: Any) -> str | None:
+    is_suited = adapter_of(estimator).is_automatic_budget(inner_model(estimator)[1])
+    return step_parameter(estimator) if is_suited else None
 
 
 def _own_value(estimator: Any, name: str) -> int | None:
     value = estimator.get_params().get(name)
-    if value is None and name == _step_parameter(estimator):
-        return _adapter(estimator).default_steps()
+    if value is None and name == step_parameter(estimator):
+        return adapter_of(estimator).default_steps()
     is_count = isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
     return int(value) if is_count else None
 

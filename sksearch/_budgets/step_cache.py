@@ -44,12 +44,16 @@ class StepCache:
                 self._size -= self._entries.popitem(last=False)[1][1]
 
 
-# Pool workers outlive a search, so they hold on to the latest search's cache only.
-_worker_cache = StepCache(0)
+# A backend that sends the job with every task finds the latest search's cache again.
+_latest: dict[str, StepCache] = {}
 
 
 def _cache_of_this_worker(limit: int, token: str) -> StepCache:
-    global _worker_cache
-    if _worker_cache.token != token:
-        _worker_cache = StepCache(limit, token)
-    return _worker_cache
+    if token not in _latest:
+        _latest.clear()
+    return _latest.setdefault(token, StepCache(limit, token))
+
+
+def forget_cache() -> None:
+    """For a worker whose job keeps the cache alive itself."""
+    _latest.clear()

@@ -1,8 +1,9 @@
-"""Training one model to a budget, from where it was paused if that changes nothing."""
+"""Training one model to one budget or several, by a shortcut where that changes nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from sksearch._budgets.adapter import Surroundings
 from sksearch._budgets.freezing import Frozen
@@ -10,24 +11,42 @@ from sksearch._budgets.libraries import adapter_for
 from sksearch._budgets.nesting import nested_models
 from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.wrappers import can_unwrap, inner_model
-from sksearch._randomness import seed_globals
+from sksearch._randomness import derive_seed, reseed_if_borrowed, seeded_globals
+
+_SEEDED_BY_PARAMETER = "sklearn.", "imblearn."  # elsewhere None may stand for a fixed seed
 
 
 @contextmanager
 def seeded_fit(
-    estimator: Any, seed: int, scorer: Any = None, n_threads: int | None = None
+    estimator: Any,
+    seed: int,
+    scorer: Any = None,
+    n_threads: int | None = None,
+    owns_globals: bool = True,
 ) -> Iterator[None]:
-    """Seed every generator that fitting and scoring may draw from. Use in `preserved_globals`.
+    """Seed what fitting and scoring may draw from, and leave the global generators as they were.
 
     With a `scorer` it is one of the search's fits, which also keep out of each other's files.
     """
     trained = inner_model(estimator)[1] if can_unwrap(estimator) else estimator
     with ExitStack() as stack:
-        for model in nested_models(estimator):
+        for number, model in enumerate(nested_models(estimator)):
+            adapter = adapter_for(model)
             surroundings = Surroundings(seed, scorer, model is trained, n_threads)
-            stack.enter_context(adapter_for(model).isolate(model, surroundings))
-        seed_globals(seed)
+            stack.enter_context(adapter.isolate(model, surroundings))
+            owns_globals |= adapter.takes_turns
+            if _lacks_a_seed(model) and (model is not trained or scorer is None):
+                model.random_state = derive_seed(seed, "model", number)
+                stack.callback(setattr, model, "random_state", None)
+        if owns_globals:
+            stack.enter_context(seeded_globals(seed))
         yield
+
+
+def _lacks_a_seed(model: Any) -> bool:
+    modules = (cls.__module__ for cls in type(model).__mro__ if "__init__" in vars(cls))
+    is_known = next(modules).startswith(_SEEDED_BY_PARAMETER)
+    return is_known and vars(model).get("random_state", 0) is None
 
 
 def train(model: Any, request: TrainingRequest, paused: Frozen | None) -> tuple[Any, Frozen | None]:
@@ -36,7 +55,45 @@ def train(model: Any, request: TrainingRequest, paused: Frozen | None) -> tuple[
     Call it inside `seeded_fit`. It seeds again, so that it does not matter whether a pipeline's
     earlier steps have just drawn random numbers or came from the cache.
     """
-    seed_globals(request.seed)
-    if type(model).__module__.startswith("sklearn.") and vars(model).get("random_state", 0) is None:
-        model.random_state = request.seed  # fits on other threads share the global generator
+    reseed_if_borrowed(request.seed)
+    if _lacks_a_seed(model):
+        model.random_state = request.seed
+    if paused and paused.reached >= request.target:
+        paused = None
     return adapter_for(model).train(model, request, paused)
+
+
+class Trained(NamedTuple):
+    steps: int
+    model: Any
+    paused: Frozen | None
+
+
+def train_to_each(
+    counts: list[int],
+    prepare: Callable[[int], tuple[Any, TrainingRequest]],
+    paused: Frozen | None,
+) -> Iterator[Trained]:
+    """A model for each of some ascending counts, from as little training as is exact.
+
+    `prepare` gives an unfitted model and its request. The model must be one that can share.
+    """
+    left = list(counts)
+    largest, request = prepare(left[-1])
+    adapter = adapter_for(largest)
+    if not adapter.can_resize(largest, request):
+        for count in left[:-1]:
+            model, stretch = prepare(count)
+            model, reached = train(model, replace(stretch, will_pause=True), paused)
+            paused = paused if paused and paused.reached >= count else reached
+            yield Trained(count, model, reached)
+        yield Trained(left[-1], *train(largest, request, paused))
+        return
+    while left:
+        fitted, frozen = train(largest, request, paused)
+        models = [Trained(left.pop(), fitted, frozen)]
+        while left and (smaller := adapter.resized(fitted, left[-1])) is not None:
+            models.append(Trained(left.pop(), smaller, None))
+        yield from models
+        if left:
+            largest, request = prepare(left[-1])

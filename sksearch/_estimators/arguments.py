@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from sksearch._budgets.wrappers import inner_model
-from sksearch._execution.clock import Deadline
+from sksearch._execution.clock import Deadline, as_seconds
 from sksearch._execution.job import configured
 from sksearch._execution.workers.backends import dask_backend
 from sksearch._space.space import Params, Space
@@ -29,6 +29,7 @@ class Arguments:
     n_brackets: int | Literal["auto", "all"]
     racing: bool | Literal["auto"]
     max_time: Any
+    max_fit_time: Any
     devices: Any
     n_jobs: int | None
     refit: Any
@@ -53,11 +54,19 @@ class Arguments:
             )
         return [dict(params) for params in given or ()]
 
-    def variants(self, space: Space) -> list[Any]:
-        """The estimator, once for each way in which the search restructures it."""
-        examples = [(params, "the search space") for params in space.structural_examples()]
-        examples += [(params, "initial_params") for params in self.initial_settings()]
-        return [_try(self.estimator, params, source) for params, source in examples]
+    def variants(self, space: Space) -> list[list[Any]]:
+        """For each branch the estimator, once for each way in which the space restructures it."""
+        return [
+            [_try(self.estimator, p, "the search space") for p in space.structural_examples(branch)]
+            for branch in range(space.n_branches)
+        ]
+
+    def initial_variants(self) -> list[Any]:
+        return [_try(self.estimator, p, "initial_params") for p in self.initial_settings()]
+
+    def seconds_per_fit(self) -> float | None:
+        seconds = as_seconds(self.max_fit_time, "max_fit_time")
+        return seconds if math.isfinite(seconds) else None
 
     def check_stopping_rule(self) -> None:
         has_time_limit = math.isfinite(Deadline(self.max_time).seconds)

@@ -21,20 +21,22 @@ from sksearch._execution.checkpoint.file import CheckpointFile
 from sksearch._execution.checkpoint.fingerprint import fingerprint
 from sksearch._execution.checkpoint.store import FitStore
 from sksearch._execution.clock import Deadline
+from sksearch._execution.dispatcher import Dispatcher
 from sksearch._execution.inputs import Inputs
 from sksearch._execution.interrupts import interrupts_resurface
 from sksearch._execution.job import Job, configured
-from sksearch._execution.messages import SINGLE_METRIC
 from sksearch._execution.paused import PausedModels, memory_limit
 from sksearch._execution.progress import Progress
 from sksearch._execution.reporter import Reporter
 from sksearch._execution.runner import Runner
+from sksearch._execution.tasks import TaskMaker
 from sksearch._execution.time_limit import TimeLimit
 from sksearch._execution.workers.backends import open_pool
 from sksearch._execution.workers.devices import Devices
-from sksearch._randomness import derive_seed, preserved_globals, resolve_seed
+from sksearch._randomness import derive_seed, may_borrow_globals, resolve_seed
 from sksearch._results.cv_results import build_results, column_label, select_rows
 from sksearch._results.failures import report_failures
+from sksearch._results.outcome import SINGLE_METRIC
 from sksearch._results.record import Record
 from sksearch._schedules.schedule import Schedule, Scheduler
 from sksearch._scratch import Scratch
@@ -58,6 +60,7 @@ class BudgetedSearch(SearchBase):
         "factor": [Interval(Real, 1, None, closed="neither")],
         "n_brackets": [COUNT, StrOptions({"auto", "all"})],
         "racing": ["boolean", AUTO],
+        "max_fit_time": SearchBase._parameter_constraints["max_time"],
         "checkpoint": [str, os.PathLike, None],
         "devices": [list, tuple, None],
     }
@@ -125,7 +128,7 @@ class BudgetedSearch(SearchBase):
             runner = self._make_runner(setup, schedule, record, store, deadline, stack)
             self._forget_previous_fit()
             try:
-                runner.run(schedule)
+                runner.run()
             finally:  # so that Ctrl-C and errors leave the finished evaluations behind
                 self._store_results(setup, record)
                 self._store_findings(setup, scheduler, record)
@@ -178,22 +181,30 @@ class BudgetedSearch(SearchBase):
             return_train_score=self.return_train_score,
             cache=StepCache(memory_limit()),
             devices=Devices(self.devices, str(scratch.path())) if self.devices else None,
+            max_fit_time=setup.arguments.seconds_per_fit(),
         )
-        stack.enter_context(preserved_globals())
-        one_by_one = store is not None or math.isfinite(deadline.seconds)
-        pool = stack.enter_context(open_pool(job, setup.n_workers, self.pre_dispatch, one_by_one))
+        pool = stack.enter_context(open_pool(job, setup.n_workers, self.pre_dispatch, scratch))
         total = schedule.plan.resources() * n_folds
         progress = stack.enter_context(Progress(self.verbose, total, type(self).__name__))
-        return Runner(
-            pool=pool,
+        tasks = TaskMaker(
             candidates=setup.candidates,
-            job=job,
+            families=setup.families,
+            resource=resource,
             rows_of=setup.rows_of,
-            record=record,
             paused=PausedModels(scratch, memory_limit()),
-            limit=TimeLimit(deadline, resource.maximum, math.ceil(n_folds / setup.n_workers)),
-            reporter=Reporter(progress, resource.name, n_folds),
-            store=store,
+        )
+        limit = TimeLimit(deadline, resource.maximum, math.ceil(n_folds / setup.n_workers))
+        reporter = Reporter(progress, resource.name, n_folds)
+        dispatcher = Dispatcher(
+            pool=pool, job=job, tasks=tasks, limit=limit, reporter=reporter, store=store
+        )
+        return Runner(
+            schedule=schedule,
+            dispatcher=dispatcher,
+            tasks=tasks,
+            record=record,
+            limit=limit,
+            reporter=reporter,
         )
 
     def _recorded_error_score(self) -> float:
@@ -251,6 +262,6 @@ class BudgetedSearch(SearchBase):
         data = (inputs.X,) if inputs.y is None else (inputs.X, inputs.y)
         seed = derive_seed(seed, "refit")
         start = time.perf_counter()
-        with preserved_globals(), seeded_fit(estimator, seed), interrupts_resurface():
+        with seeded_fit(estimator, seed, owns_globals=may_borrow_globals()), interrupts_resurface():
             estimator.fit(*data, **inputs.fit_params)
         self._store_refitted(estimator, time.perf_counter() - start)

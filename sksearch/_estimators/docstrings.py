@@ -16,7 +16,8 @@ param_grid : dict or list of dicts, default=None
 n_iter : int, "auto" or None, default="auto"
     How many candidates enter the search. "auto" suits the space, and never costs more than the
     whole grid. None runs until `max_time`. A number beyond the size of a grid lets dropped
-    candidates enter again, until all have reached the full budget.
+    candidates enter again, until all have reached the full budget. Settings that differ only in
+    a count of trees or epochs share their fits, and count as one.
 initial_params : list of dicts, default=None
     Settings to evaluate first, at the full budget. They count towards `n_iter`.
 resource : str, default="auto"
@@ -39,6 +40,9 @@ racing : bool or "auto", default="auto"
 max_time : float or timedelta, default=None
     Seconds after which no fit starts. The refit comes on top. If no candidate has reached the
     full budget by then, one still does.
+max_fit_time : float or timedelta, default=None
+    Seconds after which a fit, with its scoring, is ended and gets `error_score`. It needs worker
+    processes or Dask, and starts a process if `n_jobs` is 1. The refit has no limit.
 checkpoint : str or path, default=None
     An SQLite file that receives every finished fit, and from which a search resumes.
 devices : list, default=None
@@ -55,7 +59,7 @@ cv : int, splitter or iterable, default=None
 verbose : int, default=0
     1 shows a progress bar, 2 adds a line per rung, and 3 a line per fit.
 pre_dispatch : int or str, default="2*n_jobs"
-    How many tasks wait ready for the workers.
+    Passed to joblib backends other than its own and Dask's. Those get a task per idle worker.
 error_score : "raise" or float, default=np.nan
     The score recorded for a failed fit, which never wins. "raise" raises the errors of fits at
     the full budget.

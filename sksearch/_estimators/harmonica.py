@@ -114,6 +114,7 @@ class HarmonicaSearchCV(BudgetedSearch):
         n_brackets: int | str = "auto",
         racing: bool | str = "auto",
         max_time: float | timedelta | None = None,
+        max_fit_time: float | timedelta | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         devices: Sequence[Any] | None = None,
         scoring: Any = None,
@@ -151,6 +152,7 @@ class HarmonicaSearchCV(BudgetedSearch):
             n_terms=self.n_terms,
             n_minimizers=self.n_minimizers,
             alpha=_unless_auto(self.alpha),
+            base_races=self.base_search in ("hyperband", "hyperjump"),
         )
         make_base = partial(self._make_base, setup)
         return Harmonica(
@@ -159,7 +161,7 @@ class HarmonicaSearchCV(BudgetedSearch):
 
     def _stage_resources(self, setup: Setup) -> int:
         if isinstance(self.stage_resources, str):
-            return setup.rungs.levels[-3:][0] if setup.rungs else setup.resource.minimum
+            return setup.all_rungs.levels[-3:][0] if setup.all_rungs else setup.resource.minimum
         if setup.rungs and self.stage_resources > setup.rungs.full:
             raise ValueError(
                 f"stage_resources={self.stage_resources} is more than the full budget of "

@@ -61,6 +61,7 @@ class HyperbandSearchCV(BudgetedSearch):
         n_brackets: int | str = "auto",
         racing: bool | str = "auto",
         max_time: float | timedelta | None = None,
+        max_fit_time: float | timedelta | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         devices: Sequence[Any] | None = None,
         scoring: Any = None,

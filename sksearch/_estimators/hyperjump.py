@@ -95,6 +95,7 @@ class HyperJumpSearchCV(BudgetedSearch):
         n_brackets: int | str = "auto",
         racing: bool | str = "auto",
         max_time: float | timedelta | None = None,
+        max_fit_time: float | timedelta | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         devices: Sequence[Any] | None = None,
         scoring: Any = None,

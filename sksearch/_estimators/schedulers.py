@@ -11,20 +11,27 @@ from sksearch._schedules.hyperband.infinite_horizon import InfiniteHorizon
 from sksearch._schedules.hyperband.scheduler import Hyperband
 from sksearch._schedules.hyperjump.brackets import JumpingBrackets, JumpSettings
 from sksearch._schedules.hyperjump.scheduler import AdaptiveBrackets
-from sksearch._schedules.racing.layout import WIDE_BATCHES, Pace, one_by_one
+from sksearch._schedules.racing.layout import (
+    WIDE_BATCHES,
+    WIDE_BATCHES_OF_SHARED_FITS,
+    Pace,
+    one_by_one,
+)
 from sksearch._schedules.racing.scheduler import Racing
 from sksearch._schedules.schedule import Scheduler, Settings
 from sksearch._space.candidates import Sampler
 from sksearch._surrogate.surrogate import Surrogate
 
 _BUSY_ENOUGH = 0.75
+_WORKERS_ASSUMED = 8
 
 
 def hyperband(
     setup: Setup, sampler: Sampler, settings: Settings, bracket_runner: BracketRunner | None = None
 ) -> Scheduler:
     if _is_raced(setup, settings):
-        return _racing(setup, sampler, settings, WIDE_BATCHES, setup.best_possible_score)
+        pace = WIDE_BATCHES_OF_SHARED_FITS if setup.families.shares_all() else WIDE_BATCHES
+        return _racing(setup, sampler, settings, pace, setup.best_possible_score)
     bracket_runner = bracket_runner or SuccessiveHalving(setup.history)
     if setup.rungs is None:
         return InfiniteHorizon(
@@ -38,7 +45,11 @@ def hyperjump(setup: Setup, sampler: Sampler, settings: Settings, jump: JumpSett
         return hyperband(setup, sampler, settings)
     if _is_raced(setup, settings):
         pace = one_by_one(
-            jump.batch_size, jump.random_fraction, jump.risk_threshold, jump.no_jump_probability
+            jump.batch_size,
+            jump.random_fraction,
+            jump.risk_threshold,
+            jump.no_jump_probability,
+            setup.families.shares_all(),
         )
         return _racing(setup, sampler, settings, pace, jump.best_possible_score)
     lowest = setup.rungs.levels[0] if setup.rungs else setup.resource.minimum
@@ -70,7 +81,7 @@ def _racing(
 def jump_settings(search: Any, setup: Setup) -> JumpSettings:
     """The search's own arguments where it has them, with "auto" resolved."""
     # Without an argument that could fix the batch size, results must not follow n_jobs.
-    n_workers = setup.n_workers if hasattr(search, "batch_size") else 1
+    n_workers = setup.n_workers if hasattr(search, "batch_size") else _WORKERS_ASSUMED
     automatic: dict[str, Any] = {
         "best_possible_score": setup.best_possible_score,
         "batch_size": _smallest_busy_batch(len(setup.history.folds.members[0]), n_workers),

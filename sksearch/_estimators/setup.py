@@ -8,17 +8,20 @@ from sklearn.base import is_classifier
 from sksearch._budgets.libraries import check_can_be_split
 from sksearch._budgets.resource import Resource, ResourceRequest
 from sksearch._budgets.rows import SMALLEST_FOLD_WORTH_CUTTING, RowSubsets, class_codes
+from sksearch._budgets.step_counts import shares_fits, step_parameter
 from sksearch._compat import num_samples, safe_split
 from sksearch._estimators.arguments import Arguments, check_devices
 from sksearch._estimators.scores import best_possible_score
 from sksearch._execution.inputs import Fold, Inputs
-from sksearch._execution.workers.backends import count_workers
+from sksearch._execution.job import configured
+from sksearch._execution.workers.backends import check_fits_can_be_ended, count_workers
 from sksearch._randomness import derive_seed
 from sksearch._schedules.folds import FoldGroups
 from sksearch._schedules.history import History
 from sksearch._schedules.rungs import CostModel, Rungs
 from sksearch._schedules.schedule import SMALLEST_GRID_WORTH_CUTTING, Settings
 from sksearch._space.candidates import Candidates, Sampler
+from sksearch._space.families import Families
 
 _FEW_ROWS = 2000
 _FEW_FOLDS = 3
@@ -28,13 +31,21 @@ class Setup:
     def __init__(self, arguments: Arguments, inputs: Inputs, folds: list[Fold], seed: int) -> None:
         self.arguments, self.inputs, self.folds, self.seed = arguments, inputs, folds, seed
         space, initial = arguments.space(), arguments.initial_settings()
-        variants = arguments.variants(space)
+        by_branch = arguments.variants(space)
+        variants = [each for branch in by_branch for each in branch] + arguments.initial_variants()
         arguments.check_stopping_rule()
         check_devices(arguments.devices, variants)
         _check_rows_can_be_taken(variants[0], inputs, folds[0])
         has_labels = inputs.y is not None and any(map(is_classifier, variants))
         classes = class_codes(inputs.y) if has_labels else None
         self.subsets = RowSubsets(folds, classes, seed)
+        self.candidates = Candidates(space)
+        counts = [self._shared_count(number, each) for number, each in enumerate(by_branch)]
+        is_tiny = self.subsets.longest < SMALLEST_FOLD_WORTH_CUTTING
+        n_iter = math.inf if arguments.n_iter is None else arguments.n_iter
+        wants_all = arguments.n_brackets == 1 if n_iter == "auto" else n_iter >= space.size
+        takes_all = wants_all or is_tiny and arguments.racing is not True
+        self.families = Families(self.candidates, counts, takes_all)
         self.resource = ResourceRequest(
             arguments.resource,
             arguments.min_resources,
@@ -46,12 +57,14 @@ class Setup:
             n_train=self.subsets.longest,
             classes=classes,
             cuts_small_data=arguments.racing is True,
+            shared=self.families.largest_counts(),
         ).resolve()
         n_devices = arguments.devices and len(arguments.devices)
         self.n_workers = count_workers(arguments.n_jobs, n_devices)
-        self.candidates = Candidates(space)
+        if arguments.seconds_per_fit() is not None:
+            check_fits_can_be_ended(self.n_workers)
         self.schedule_seed = derive_seed(seed, "schedule")
-        self.sampler = Sampler(self.candidates, self.schedule_seed)
+        self.sampler = Sampler(self.candidates, self.schedule_seed, self.families or None)
         self.settings = Settings(
             n_iter=arguments.n_iter,
             n_brackets=arguments.n_brackets,
@@ -62,7 +75,22 @@ class Setup:
             inputs.scorer, arguments.refit, arguments.estimator
         )
         self.history = History(self._group_folds(), self.resource.maximum)
+        self.all_rungs = _rungs(arguments, self.resource, FoldGroups([1]), self.sampler.size)
         self.rungs = _rungs(arguments, self.resource, self.history.folds, self.sampler.size)
+
+    def _shared_count(self, branch: int, variants: list[Any]) -> str | None:
+        """The branch's parameter that counts trees or epochs, if one fit can serve its values."""
+        space, names = self.candidates.space, set(map(step_parameter, variants))
+        if len(names) > 1 or not names <= space.columns_by_branch()[branch].keys():
+            return None
+        examples = space.structural_examples(branch, all_categories=True)
+        estimators = (configured(self.arguments.estimator, params) for params in examples)
+        fit_params, scorer = self.inputs.fit_params, self.inputs.scorer
+        return (
+            names.pop()
+            if any(shares_fits(each, fit_params, scorer) for each in estimators)
+            else None
+        )
 
     @property
     def has_little_data(self) -> bool:

@@ -1,21 +1,24 @@
-"""The `max_time` argument as a point in time."""
+"""Limits on time, as seconds and as a point in time."""
 
 import math
 import time
 from datetime import timedelta
 
 
+def as_seconds(limit: float | timedelta | None, name: str) -> float:
+    if isinstance(limit, timedelta):
+        limit = limit.total_seconds()
+    seconds = math.inf if limit is None else float(limit)
+    if not seconds > 0:
+        raise ValueError(f"{name} must be positive, got {seconds} seconds. Use None for no limit.")
+    return seconds
+
+
 class Deadline:
     """Counts from its creation. It uses the wall clock, which worker processes share."""
 
     def __init__(self, max_time: float | timedelta | None) -> None:
-        if isinstance(max_time, timedelta):
-            max_time = max_time.total_seconds()
-        self.seconds = math.inf if max_time is None else float(max_time)
-        if not self.seconds > 0:
-            raise ValueError(
-                f"max_time must be positive, got {self.seconds} seconds. Use None for no limit."
-            )
+        self.seconds = as_seconds(max_time, "max_time")
         self.end = time.time() + self.seconds
 
     def remaining(self) -> float:

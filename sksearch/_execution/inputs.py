@@ -1,5 +1,7 @@
 """The data of one `fit` call, and its folds."""
 
+import copy
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +10,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import get_tags
 
 from sksearch._compat import cut_params, safe_split
-from sksearch._randomness import derive_seed, seeded_globals
+from sksearch._randomness import derive_seed, may_borrow_globals, seeded_globals
 
 Fold = tuple[np.ndarray, np.ndarray]
 
@@ -49,7 +51,11 @@ def split_once(inputs: Inputs, cv: Any, *, classifier: bool, seed: int) -> list[
     """Training and validation row numbers. A splitter without a seed gets one from `seed`."""
     splitter = check_cv(cv, inputs.y, classifier=classifier)
     expected = splitter.get_n_splits(inputs.X, inputs.y, **inputs.split_params)
-    with seeded_globals(derive_seed(seed, "folds")):
+    seed = derive_seed(seed, "folds")
+    if not may_borrow_globals() and getattr(splitter, "random_state", 0) is None:
+        splitter = copy.copy(splitter)
+        splitter.random_state = np.random.RandomState(seed)  # the same draws
+    with seeded_globals(seed) if may_borrow_globals() else nullcontext():
         splits = list(splitter.split(inputs.X, inputs.y, **inputs.split_params))
     if not splits:
         raise ValueError(

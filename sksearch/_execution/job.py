@@ -1,31 +1,31 @@
-"""What a worker does: fit one candidate on one fold, and score it."""
+"""What a worker does: train one model on one fold, and score it at each of a task's stops."""
 
 import time
 import traceback
-import warnings
 from collections.abc import Hashable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
-from numbers import Real
 from typing import Any
 
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from sksearch._budgets.freezing import Frozen
+from sksearch._budgets.libraries import adapter_for
 from sksearch._budgets.preprocessing import Preprocessed, TrainingData
 from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.resource import Resource
 from sksearch._budgets.step_cache import StepCache
-from sksearch._budgets.training import seeded_fit, train
+from sksearch._budgets.training import Trained, seeded_fit, train, train_to_each
 from sksearch._budgets.wrappers import can_unwrap, final_model, inner_model
-from sksearch._compat import named_scorers, only_reads_predictions
+from sksearch._compat import only_reads_predictions
 from sksearch._execution.inputs import Inputs
 from sksearch._execution.interrupts import interrupts_resurface
-from sksearch._execution.messages import SINGLE_METRIC, Outcome, Reply, Scores, Task
+from sksearch._execution.messages import Reply, Stop, Task
+from sksearch._execution.scoring import FoldScorer
+from sksearch._execution.warning_scope import held_back, silenced
 from sksearch._execution.workers.devices import Devices
-from sksearch._randomness import derive_seed, preserved_globals
+from sksearch._randomness import derive_seed
+from sksearch._results.outcome import Outcome
 
 
 def configured(estimator: Any, params: dict[str, Any]) -> Any:
@@ -46,84 +46,87 @@ class Job:
     return_train_score: bool
     cache: StepCache
     devices: Devices | None = None
+    max_fit_time: float | None = None
     in_callers_process: bool = True
+    owns_globals: bool = True  # whether a fit may borrow the global generators
     threads_per_fit: int | None = None
 
     def must_raise(self, resources: int) -> bool:
         return self.raise_errors and self.resource.maximum in (None, resources)
 
-    def run(self, tasks: list[Task]) -> list[Reply]:
-        """A task whose time has passed gets no reply."""
-        # The search itself preserves the generators of the caller's process, once for all fits.
-        with nullcontext() if self.in_callers_process else preserved_globals():
-            return [_Fit(self, task).run() for task in tasks if time.time() < task.not_after]
-
-
-@dataclass
-class _Trained:
-    model: Any
-    frozen: Frozen | None
-    preprocessed: Preprocessed | None = None  # of the wrappers that the model was taken out of
-
-    @cached_property
-    def estimator(self) -> Any:
-        return self.preprocessed.around(self.model) if self.preprocessed else self.model
+    def run(self, task: Task) -> Reply:
+        reply = Reply()
+        if time.time() < task.not_after:
+            with ExitStack() as stack:
+                if task.is_guess:
+                    stack.enter_context(held_back(reply.warnings))
+                if len(task.stops) > 1:
+                    _Fit(self, task, reply).run()
+                # Where the fits cannot be shared, or the shared one failed, each is on its own.
+                for stop in task.stops:
+                    if stop.fit not in reply.outcomes:
+                        _Fit(self, replace(task, stops=(stop,)), reply).run()
+        return reply
 
 
 class _Fit:
-    def __init__(self, job: Job, task: Task) -> None:
-        self._job, self._task, self._inputs = job, task, job.inputs
-        self._seed = derive_seed(job.seed, "fit", task.fold)
-        self._is_full = task.resources == job.resource.maximum
-        self._must_raise = job.must_raise(task.resources)
-        self._is_repeatable = True
-        self._params = dict(task.params)
-        if not job.resource.is_rows and not (self._is_full and job.resource.is_own_setting):
-            self._params[job.resource.name] = task.resources
-        self._estimator = configured(job.estimator, self._params)
+    def __init__(self, job: Job, task: Task, reply: Reply) -> None:
+        self._job, self._task, self._inputs, self._reply = job, task, job.inputs, reply
+        self._last = task.stops[-1]
+        self._seed = derive_seed(job.seed, "fit", task.last.fold)
+        self._estimator = configured(job.estimator, self._last.params)
         self._prefix, self._model = inner_model(self._estimator)
-        self._outcome = Outcome()
+        self._preprocessed: Preprocessed | None = None
 
-    def run(self) -> Reply:
-        outcome = self._outcome
+    def run(self) -> None:
+        stops, outcomes = self._task.stops, {}
         with self._isolation():
-            start = time.perf_counter()
-            try:
-                with interrupts_resurface():
-                    trained = self._train()
-            except Exception as error:
-                outcome.fit_time = time.perf_counter() - start
-                outcome.fit_error = self._describe(error)
-                return Reply(self._task.key, outcome, None, self._is_repeatable)
-            outcome.fit_time = time.perf_counter() - start
-            outcome.continuable = trained.frozen is not None
-            outcome.test = self._score_validation(trained)
-            outcome.score_time = time.perf_counter() - start - outcome.fit_time
-            if self._job.return_train_score:
-                outcome.train = self._score(trained.estimator, *self._rows(), self._task.train)
-        return Reply(self._task.key, outcome, trained.frozen, self._is_repeatable)
+            models, seconds = self._train(), 0.0
+            while True:
+                start = time.perf_counter()
+                try:
+                    with interrupts_resurface():
+                        trained = next(models, None)
+                except Exception as error:
+                    trained = None
+                    if len(stops) == 1:
+                        outcomes[self._last.fit] = Outcome(fit_error=self._describe(error))
+                seconds += time.perf_counter() - start
+                if trained is None:
+                    break
+                first, *alike = [stop for stop in stops if stop.steps == trained.steps]
+                outcomes[first.fit] = outcome = self._score(trained, first)
+                outcomes |= {stop.fit: replace(outcome, score_time=0.0) for stop in alike}
+                if trained.steps == self._last.steps:
+                    self._reply.paused = trained.paused
+        done = [stop for stop in stops if stop.fit in outcomes]
+        for stop in done:
+            outcomes[stop.fit].fit_time = seconds * stop.steps / sum(each.steps for each in done)
+        self._reply.outcomes |= outcomes
 
-    def _describe(self, error: Exception) -> str:
-        if self._must_raise:
+    def _describe(self, error: Exception, stop: Stop | None = None) -> str:
+        if self._job.must_raise((stop or self._last).fit.resources):
             raise error
         is_out_of_memory = "OutOfMemory" in type(error).__name__  # as PyTorch calls it
         if is_out_of_memory or isinstance(error, MemoryError | OSError | ImportError):
-            self._is_repeatable = False
+            self._reply.is_repeatable = False
         return traceback.format_exc()
 
     @contextmanager
     def _isolation(self) -> Iterator[None]:
-        job, model = self._job, self._model
+        job = self._job
         with ExitStack() as stack:
             if job.devices:
-                model.set_params(device=stack.enter_context(job.devices.claim()))
+                self._model.set_params(device=stack.enter_context(job.devices.claim()))
             seed = self._seed ^ 1  # not the model's own stream
             stack.enter_context(
-                seeded_fit(self._estimator, seed, job.inputs.scorer, job.threads_per_fit)
+                seeded_fit(
+                    self._estimator, seed, job.inputs.scorer, job.threads_per_fit, job.owns_globals
+                )
             )
-            if job.resource.maximum is not None and not self._is_full:
+            if job.resource.maximum is not None and not self._last.is_full:
                 # What a small budget causes is noise; anything real recurs at the full one.
-                stack.enter_context(warnings.catch_warnings(action="ignore"))
+                stack.enter_context(silenced())
             yield
 
     def _rows(self, validation: bool = False) -> tuple[Any, Any]:
@@ -133,33 +136,58 @@ class _Fit:
     def _training_data(self) -> TrainingData:
         return *self._rows(), self._inputs.cut(self._inputs.fit_params, self._task.train)
 
-    def _request(self, data: TrainingData, prefix: str) -> TrainingRequest:
-        resource = self._job.resource
+    def _counts_for(self, prefix: str) -> bool:
+        """Whether the task's parameter belongs to the model with this prefix."""
+        return (self._task.parameter or "").startswith(prefix) and bool(self._task.parameter)
+
+    def _request(self, data: TrainingData, prefix: str, stop: Stop) -> TrainingRequest:
+        job, parameter = self._job, self._task.parameter or ""
         return TrainingRequest(
             *data,
             seed=self._seed,
-            parameter=resource.name[len(prefix) :] if self._is_model_budget(prefix) else None,
-            target=self._task.resources,
-            full=resource.maximum,
-            will_pause=not self._is_full,
-            in_callers_process=self._job.in_callers_process,
+            parameter=parameter[len(prefix) :] if self._counts_for(prefix) else None,
+            target=stop.steps,
+            full=stop.own_steps,
+            will_pause=stop is self._last and not stop.is_full and parameter == job.resource.name,
+            in_callers_process=job.in_callers_process,
             scorer=self._inputs.scorer,
         )
 
-    def _is_model_budget(self, prefix: str) -> bool:
-        return not self._job.resource.is_rows and self._job.resource.name.startswith(prefix)
-
-    def _train(self) -> _Trained:
-        paused = self._task.paused
-        if not can_unwrap(self._estimator):
-            request = self._request(self._training_data(), prefix="")
-            return _Trained(*train(self._estimator, request, paused))
-        shared = self._job.cache.get(self._preprocessing_key(), self._preprocess)
-        if paused and paused.features_digest != shared.digest:
+    def _train(self) -> Iterator[Trained]:
+        """Nothing, if there are several stops and they cannot share a model."""
+        task, paused, digest = self._task, self._task.paused, ""
+        model, prefix, training_data = self._estimator, "", self._training_data
+        if can_unwrap(self._estimator):
+            shared = self._job.cache.get(self._preprocessing_key(), self._preprocess)
+            self._preprocessed, digest = shared, shared.digest
+            model, prefix, training_data = self._model, self._prefix, shared.training_data
+        if paused and paused.features_digest != digest:
             paused = None  # another worker's steps drew other random numbers
-        request = self._request(shared.training_data(), self._prefix)
-        model, frozen = train(self._model, request, paused)
-        return _Trained(model, frozen and replace(frozen, features_digest=shared.digest), shared)
+        request = self._request(training_data(), prefix, self._last)
+        needs_sharing = len(task.stops) > 1 or task.is_searched
+        if needs_sharing and not adapter_for(model).can_share(model, request):
+            paused, request = None, replace(request, will_pause=False)
+            if len(task.stops) > 1:
+                return
+        stops = {stop.steps: stop for stop in task.stops}
+
+        def prepare(steps: int) -> tuple[Any, TrainingRequest]:
+            if steps == self._last.steps:
+                return model, request
+            smaller = configured(self._job.estimator, stops[steps].params)
+            smaller = inner_model(smaller)[1] if prefix else smaller
+            if self._job.devices:
+                smaller.set_params(device=model.device)
+            return smaller, self._request(training_data(), prefix, stops[steps])
+
+        if len(stops) > 1:
+            models = train_to_each(list(stops), prepare, paused)
+        else:
+            models = iter([Trained(self._last.steps, *train(model, request, paused))])
+        for each in models:
+            if each.paused and digest:
+                each = each._replace(paused=replace(each.paused, features_digest=digest))
+            yield each
 
     def _preprocessing_key(self) -> Hashable:
         """By which values were chosen, since no digest of their contents tells all apart."""
@@ -169,11 +197,12 @@ class _Fit:
             if not f"{name}__".startswith(prefix):
                 return True
             # The model, and those inside it, say which fit parameters are routed to it.
-            return bool(self._inputs.fit_params) and hasattr(task.params[name], "get_params")
+            return bool(self._inputs.fit_params) and hasattr(self._last.params[name], "get_params")
 
+        is_step_budget = not resource.is_rows and not resource.name.startswith(prefix)
         return (
-            (task.fold, len(task.train), prefix),
-            None if resource.is_rows or self._is_model_budget(prefix) else task.resources,
+            (task.last.fold, len(task.train), prefix),
+            task.last.resources if is_step_budget else None,
             frozenset(choice for choice in task.choices.items() if matters(choice[0])),
             self._inputs.is_square and get_tags(self._estimator).input_tags.pairwise,
         )
@@ -186,37 +215,24 @@ class _Fit:
         )
         validation = (lambda: self._rows(validation=True)[0]) if can_score_model_alone else None
         shared = Preprocessed(self._estimator, self._training_data(), validation)
-        if self._is_model_budget(self._prefix):
+        if self._job.resource.name.startswith(self._prefix):
             shared.identify()
         return shared
 
-    def _score_validation(self, trained: _Trained) -> Scores:
-        test = self._task.test
-        features = trained.preprocessed and trained.preprocessed.validation_features()
+    def _score(self, trained: Trained, stop: Stop) -> Outcome:
+        task, shared, start = self._task, self._preprocessed, time.perf_counter()
+        outcome = Outcome(continuable=trained.paused is not None)
+        score = FoldScorer(self._inputs, outcome, lambda error: self._describe(error, stop))
+        features = shared and shared.validation_features()
+        estimator = trained.model
+        if shared and (features is None or self._job.return_train_score):
+            estimator = shared.around(trained.model)
         if features is None:
-            return self._score(trained.estimator, *self._rows(validation=True), test)
-        y_test = self._inputs.cut({"y": self._inputs.y}, test)["y"]
-        return self._score(trained.model, features, y_test, test)
-
-    def _score(self, estimator: Any, X: Any, y: Any, rows: Any) -> Scores:
-        params = self._inputs.cut(self._inputs.score_params, rows)
-        try:
-            scores = self._inputs.scorer(estimator, *((X,) if y is None else (X, y)), **params)
-        except Exception as error:
-            self._outcome.score_error = self._describe(error)
-            return {}
-        named = scores if isinstance(scores, dict) else {SINGLE_METRIC: scores}
-        return {name: self._as_number(score) for name, score in named.items()}
-
-    def _as_number(self, score: Any) -> float | None:
-        if isinstance(score, str) and named_scorers(self._inputs.scorer):
-            self._outcome.score_error = score  # how one of several scorers reports its failure
-            return None
-        with suppress(AttributeError, ValueError):
-            score = score.item()
-        if not isinstance(score, Real):
-            raise ValueError(
-                f"scoring must return a number, got {score!r} ({type(score)}) instead. "
-                f"(scorer={self._inputs.scorer})"
-            )
-        return float(score)
+            outcome.test = score(estimator, *self._rows(validation=True), task.test)
+        else:
+            y_test = self._inputs.cut({"y": self._inputs.y}, task.test)["y"]
+            outcome.test = score(trained.model, features, y_test, task.test)
+        outcome.score_time = time.perf_counter() - start
+        if self._job.return_train_score:
+            outcome.train = score(estimator, *self._rows(), task.train)
+        return outcome

@@ -1,56 +1,54 @@
 """What passes between the runner and a worker."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sksearch._budgets.freezing import Frozen
+from sksearch._execution.warning_scope import HeldWarning
+from sksearch._results.outcome import Outcome
+from sksearch._schedules.history import Fit
 
-# By metric name, which is SINGLE_METRIC for a scorer that returns a number. None is a failure.
-Scores = dict[str, float | None]
-SINGLE_METRIC = ""
 
+class Stop(NamedTuple):
+    """A point in a model's training at which it is scored."""
 
-@dataclass(frozen=True)
-class Task:
-    """One fit: a candidate, at a budget, on a fold."""
-
-    candidate: int
-    resources: int
-    fold: int
+    fit: Fit
     params: dict[str, Any]
+    steps: int  # the value of the task's parameter
+    own_steps: int | None  # its value at the full budget
+    is_full: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Fits on one fold that differ at most in their steps, in ascending order."""
+
+    stops: tuple[Stop, ...]
+    parameter: str | None  # the one that counts those steps, if any
+    is_searched: bool  # whether the space holds that parameter
     choices: dict[str, int]  # for each parameter, which of the space's values it has
     train: np.ndarray
     test: np.ndarray
     paused: Frozen | None
     not_after: float  # the time after which it must not start
+    is_guess: bool = False
 
     @property
-    def key(self) -> tuple[int, int, int]:
-        return self.candidate, self.resources, self.fold
-
-
-@dataclass(slots=True)
-class Outcome:
-    """How a fit went. The errors are tracebacks."""
-
-    test: Scores = field(default_factory=dict)
-    train: Scores = field(default_factory=dict)
-    fit_time: float = 0.0
-    score_time: float = 0.0
-    fit_error: str | None = None
-    score_error: str | None = None
-    continuable: bool = False
+    def fits(self) -> list[Fit]:
+        return [stop.fit for stop in self.stops]
 
     @property
-    def seconds(self) -> float:
-        return self.fit_time + self.score_time
+    def last(self) -> Fit:
+        return self.stops[-1].fit
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reply:
-    key: tuple[int, int, int]
-    outcome: Outcome
+    """It has no outcomes if the task's time had passed."""
+
+    outcomes: dict[Fit, Outcome] = field(default_factory=dict)
     paused: Frozen | None = None
     is_repeatable: bool = True  # False if the machine is to blame, so that a restart tries again
+    warnings: list[HeldWarning] = field(default_factory=list)

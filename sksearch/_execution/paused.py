@@ -1,7 +1,9 @@
 """Holding paused models between rungs, within a limit on memory."""
 
 import os
+import uuid
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -33,12 +35,12 @@ class PausedModels:
 
     def __init__(self, scratch: Scratch, limit: int) -> None:
         self._scratch, self._limit = scratch, limit
-        self._entries: dict[int, dict[int, _Entry]] = defaultdict(dict)
-        self._active: set[int] = set()
+        self._entries: dict[Hashable, dict[int, _Entry]] = defaultdict(dict)
+        self._active: set[Hashable] = set()
         self._in_memory = self._on_disk = 0
 
-    def get(self, candidate: int, fold: int, below: int) -> Frozen | None:
-        entry = self._entries.get(candidate, {}).get(fold)
+    def get(self, family: Hashable, fold: int, below: int) -> Frozen | None:
+        entry = self._entries.get(family, {}).get(fold)
         if entry is None or entry.frozen.reached >= below:
             return None
         try:
@@ -48,46 +50,50 @@ class PausedModels:
         except OSError:
             return None
 
-    def put(self, candidate: int, fold: int, frozen: Frozen | None) -> None:
+    def reached(self, family: Hashable, fold: int) -> int:
+        entry = self._entries.get(family, {}).get(fold)
+        return entry.frozen.reached if entry else 0
+
+    def put(self, family: Hashable, fold: int, frozen: Frozen | None) -> None:
         """Replace what is held for this fold."""
-        self._take(candidate, fold)
+        self._take(family, fold)
         if frozen is None:
             return
-        self._active.add(candidate)
+        self._active.add(family)
         if self._in_memory + len(frozen.data) <= self._limit:
-            self._entries[candidate][fold] = _Entry(frozen, len(frozen.data))
+            self._entries[family][fold] = _Entry(frozen, len(frozen.data))
             self._in_memory += len(frozen.data)
         else:
-            self._spill(candidate, fold, frozen)
+            self._spill(family, fold, frozen)
 
-    def keep_only(self, contenders: set[int], may_return: bool) -> None:
+    def keep_only(self, contenders: set[Hashable], may_return: bool) -> None:
         """Free the memory of all others. If they may return, they wait on disk."""
-        for candidate in self._active - contenders:
-            for fold, entry in list(self._entries[candidate].items()):
+        for family in self._active - contenders:
+            for fold, entry in list(self._entries[family].items()):
                 is_kept = may_return and self._on_disk + entry.size <= _DISK_FOR_DROPPED_MODELS
                 if is_kept and entry.file:
                     continue
-                self._take(candidate, fold)
+                self._take(family, fold)
                 if is_kept:
-                    self._spill(candidate, fold, entry.frozen)
+                    self._spill(family, fold, entry.frozen)
         self._active &= contenders
 
-    def _take(self, candidate: int, fold: int) -> None:
-        entry = self._entries.get(candidate, {}).pop(fold, None)
+    def _take(self, family: Hashable, fold: int) -> None:
+        entry = self._entries.get(family, {}).pop(fold, None)
         if entry and entry.file:
             entry.file.unlink(missing_ok=True)
             self._on_disk -= entry.size
         elif entry:
             self._in_memory -= entry.size
 
-    def _spill(self, candidate: int, fold: int, frozen: Frozen) -> None:
+    def _spill(self, family: Hashable, fold: int, frozen: Frozen) -> None:
         file = None
         try:
-            file = self._scratch.path() / f"{candidate}-{fold}"
+            file = self._scratch.path() / uuid.uuid4().hex
             file.write_bytes(frozen.data)
         except OSError:
             if file:
                 file.unlink(missing_ok=True)
             return
-        self._entries[candidate][fold] = _Entry(replace(frozen, data=b""), len(frozen.data), file)
+        self._entries[family][fold] = _Entry(replace(frozen, data=b""), len(frozen.data), file)
         self._on_disk += len(frozen.data)

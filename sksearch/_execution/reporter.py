@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any
 
-from sksearch._execution.messages import Outcome, Scores
 from sksearch._execution.progress import Progress
+from sksearch._results.outcome import Outcome, Scores
 from sksearch._results.record import Row
 from sksearch._schedules.history import Trial
 
@@ -30,14 +30,10 @@ class Reporter:
                 f"{n_folds} fold{'s' * (n_folds > 1)} at {self._resource_name}={resources}",
             )
 
-    def show_leader(self, leader: Row | None) -> None:
-        self._progress.advance(0, leader.score if leader else None)
-
-    def skip_fit(self, resources: int) -> None:
-        self._progress.advance(resources)
+    def finish_trial(self, trial: Trial, leader: Row | None) -> None:
+        self._progress.advance(trial.resources * len(trial.folds), leader.score if leader else None)
 
     def finish_fit(self, params: dict[str, Any], resources: int, fold: int, fit: Outcome) -> None:
-        self._progress.advance(resources)
         if not self._progress.shows(_FIT_LINES):
             return
         settings = ", ".join(f"{name}={value}" for name, value in params.items())

@@ -1,6 +1,7 @@
 """How much of `max_time` to hold back, so that the leader reaches the full budget in time."""
 
 import math
+import time
 from dataclasses import dataclass
 
 from sksearch._execution.clock import Deadline
@@ -9,6 +10,7 @@ from sksearch._results.record import Row
 _SAFETY_MARGIN = 1.5
 _LARGEST_RESERVE = 0.6  # of max_time: estimates from a small budget can be far too high
 _STEEPEST_GROWTH = 2.5
+_FAR_LONGER, _PATIENCE, _LEAST_PATIENCE = 10, 1 / 3, 1.0  # a ratio, a share of max_time, seconds
 
 
 @dataclass
@@ -29,13 +31,30 @@ class TimeLimit:
         self.deadline = deadline
         self._full, self._n_waves = full, n_waves
         self._timings: dict[int, _Timing] = {}
+        self._longest: dict[int, float] = {}  # seconds, by budget
         self._is_staged = False  # whether any row falls short of what a winner needs
         self.cutoff = deadline.end  # when the schedule must make way for the leaders
 
-    def observe(self, row: Row) -> None:
+    def observe_fit(self, resources: int, seconds: float) -> None:
+        self._longest[resources] = max(self._longest.get(resources, 0), seconds)
+
+    def is_stuck(self, resources: int, start: float) -> bool:
+        """Whether a fit has taken both far longer than any other, and much of the time left."""
+        expected = [s * max(resources / level, 1) ** 2 for level, s in self._longest.items()]
+        if resources in self._longest:
+            expected = [self._longest[resources]]
+        share = min(_PATIENCE * self.deadline.seconds, self.deadline.end - start)
+        patience = max(_FAR_LONGER * min(expected, default=math.inf), share, _LEAST_PATIENCE)
+        return time.time() - start > patience
+
+    def observe(self, rows: list[Row]) -> None:
+        """Of a trial, and of the smaller counts that shared its fits."""
+        row = rows[0]
         if row.failed or math.isinf(self.deadline.seconds):
             return
-        seconds = sum(outcome.seconds for outcome in row.outcomes.values()) / len(row.outcomes)
+        seconds = sum(
+            o.seconds / len(each.outcomes) for each in rows for o in each.outcomes.values()
+        )
         timing = self._timings.setdefault(row.trial.resources, _Timing())
         timing.total, timing.count = timing.total + seconds, timing.count + 1
         if row.score > timing.best_score:

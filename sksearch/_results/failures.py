@@ -6,7 +6,7 @@ from collections import Counter
 
 from sklearn.exceptions import FitFailedWarning
 
-from sksearch._execution.messages import Outcome
+from sksearch._results.outcome import Outcome
 from sksearch._results.record import Record, mean_score
 
 _MOST_CAUSES_SHOWN = 10

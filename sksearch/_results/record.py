@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sksearch._execution.messages import SINGLE_METRIC, Outcome, Scores
+from sksearch._results.outcome import SINGLE_METRIC, Outcome, Scores
 from sksearch._schedules.history import Trial
 
 
@@ -63,10 +63,6 @@ class Record:
 
     def find(self, candidate: int, resources: int) -> Row | None:
         return self._rows.get((candidate, resources))
-
-    def has(self, trial: Trial) -> bool:
-        row = self.find(trial.candidate, trial.resources)
-        return row is not None and all(fold in row.outcomes for fold in trial.folds)
 
     def rows(self) -> list[Row]:
         return [row for row in self._rows.values() if row]

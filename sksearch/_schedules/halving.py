@@ -1,12 +1,13 @@
 """Successive halving within one bracket, and running several brackets side by side."""
 
+import heapq
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from itertools import zip_longest
 from typing import Protocol
 
 from sksearch._schedules.account import Account
-from sksearch._schedules.history import History, Steps, Trial
+from sksearch._schedules.history import Fit, Guess, History, Steps, Trial
 from sksearch._schedules.rungs import Bracket
 
 # Given a number and candidates to leave out, finds that many entrants or as many as are left.
@@ -62,7 +63,9 @@ def _halve(history: History, entrants: list[int], bracket: Bracket, account: Acc
             yield from probe(history, entrants, level, number, rung)
             is_proven = not history.cannot_judge(level)
         if is_proven:
-            yield history.trials(entrants, level, number, rung)
+            batch = history.trials(entrants, level, number, rung)
+            history.guess = leaders_go_on(history, entrants, batch, bracket.levels[rung + 1])
+            yield batch
             entrants = promote(history, entrants, bracket, rung, account)
         else:
             entrants = pass_over(history, entrants, bracket, rung, account)
@@ -73,7 +76,20 @@ def _halve(history: History, entrants: list[int], bracket: Bracket, account: Acc
 def probe(history: History, entrants: list[int], level: int, bracket: int, rung: int) -> Steps:
     """Evaluate the first few of a rung, if it has yet to show whether it can judge."""
     if history.is_untested(level):
-        yield history.trials(entrants, level, bracket, rung)[: history.n_to_probe()]
+        trials, n = history.trials(entrants, level, bracket, rung), history.n_to_probe()
+        history.guess = history.expecting(trials[n:])
+        yield trials[:n]
+
+
+def leaders_go_on(history: History, entrants: list[int], batch: list[Trial], level: int) -> Guess:
+    """The guess that the best of those who have finished a batch will get a larger budget."""
+
+    def guess(finished: Mapping[Fit, float], n: int) -> list[Fit]:
+        told = history.with_results(batch, finished)
+        ranked = heapq.nlargest(n, filter(told.reached, entrants), key=told.standing)
+        return [fit for trial in told.trials(ranked, level, 0, 0) for fit in trial.fits]
+
+    return guess
 
 
 def pass_over(

@@ -1,5 +1,6 @@
 """What a schedule asks for, what it is told, and its memory of both."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Mapping
@@ -65,8 +66,8 @@ class Jump:
 
 
 Steps = Generator[list[Trial], None, None]
-# From the scores of fits that the schedule has not been told yet, to the fits it may want next.
-Guess = Callable[[Mapping[Fit, float]], list[Fit]]
+# From the scores of a batch that are in, and a number of workers, to the fits likely to follow.
+Guess = Callable[[Mapping[Fit, float], int], list[Fit]]
 
 
 class History:
@@ -90,7 +91,7 @@ class History:
     def add(self, trial: Trial, result: Result) -> None:
         candidate, level = trial.candidate, trial.resources
         self.log.append(trial)
-        self.observations += self.as_observations(candidate, level, result.scores)
+        self.observations += self._as_observations(candidate, level, result.scores)
         if earlier := self.results[candidate].get(level):
             result = Result(earlier.scores | result.scores, result.excused, result.continuable)
         self.results[candidate][level] = result
@@ -103,7 +104,19 @@ class History:
         top = max(levels, default=0)
         self._standings[candidate] = top, self.scores_at[top][candidate] if top else 0.0
 
-    def as_observations(
+    def with_results(self, batch: list[Trial], finished: Mapping[Fit, float]) -> "History":
+        """A copy that has been told the finished trials of a batch."""
+        history = copy.copy(self)
+        history.results = defaultdict(dict, {k: dict(v) for k, v in self.results.items()})
+        history.scores_at = defaultdict(dict, {k: dict(v) for k, v in self.scores_at.items()})
+        history.observations, history.log = list(self.observations), list(self.log)
+        history._standings = dict(self._standings)
+        for trial in batch:
+            if all(fit in finished for fit in trial.fits):
+                history.add(trial, Result({fit.fold: finished[fit] for fit in trial.fits}))
+        return history
+
+    def _as_observations(
         self, candidate: int, level: int, scores: Mapping[int, float]
     ) -> list[Observation]:
         by_group = defaultdict(list)
@@ -177,7 +190,7 @@ class History:
 
     def expecting(self, trials: list[Trial]) -> Guess:
         """A guess that needs no scores."""
-        return lambda _: [fit for trial in trials for fit in trial.fits]
+        return lambda *_: [fit for trial in trials for fit in trial.fits]
 
     def is_untested(self, level: int) -> bool:
         """Whether it is still open if this budget can judge."""

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from sksearch._schedules.account import Account
-from sksearch._schedules.halving import catching_up, unjudged
+from sksearch._schedules.halving import catching_up, leaders_go_on, unjudged
 from sksearch._schedules.history import History, Steps
 from sksearch._schedules.rungs import Bracket, Rungs
 from sksearch._space.candidates import Sampler
@@ -101,7 +101,9 @@ class NeighbourSearch:
         level = self.bracket.levels[rung]
         trials = self._history.trials(candidates, level, self._number, rung)[: self._left[rung]]
         self._left[rung] -= len(trials)
-        yield trials[: self._account.overdraw(len(trials), level)]
+        trials = trials[: self._account.overdraw(len(trials), level)]
+        self._history.guess = leaders_go_on(self._history, candidates, trials, self._full)
+        yield trials
 
     def _within_reach(self, near: list[int]) -> list[int]:
         """Those that would win if the last rung gave them 1.5 times what it gave the winner."""

@@ -2,18 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Literal, Protocol
-
-from threadpoolctl import ThreadpoolController
 
 from sksearch._schedules.history import Fit, History, Result, Steps, Trial
 from sksearch._schedules.rungs import Bracket
+from sksearch._thread_limits import blas_limit
 
 SMALLEST_GRID_WORTH_CUTTING = 9
-_thread_pools = cache(ThreadpoolController)  # finding the loaded libraries takes milliseconds
 
 
 @dataclass(frozen=True)
@@ -57,16 +53,17 @@ class Schedule:
 
     def ask(self) -> list[Trial]:
         self._history.guess = None
-        with _one_thread():
+        # Threads only slow such small matrices down, and would make rounding depend on the cores.
+        with blas_limit(1):
             return next((batch for batch in self._steps if batch), [])
 
-    def likely_next(self, finished: Mapping[Fit, float]) -> list[Fit]:
-        """Fits that later batches may hold, likeliest first. Asking changes no decision.
+    def likely_next(self, finished: Mapping[Fit, float], n: int) -> list[Fit]:
+        """Fits for n idle workers that later batches may hold, likeliest first.
 
-        `finished` has the scores of fits that have not been told yet.
+        Asking changes no decision. `finished` has the scores of the current batch that are in.
         """
-        with _one_thread():
-            return self._history.guess(finished) if self._history.guess else []
+        with blas_limit(1):
+            return self._history.guess(finished, n) if self._history.guess else []
 
     def tell(self, trial: Trial, result: Result) -> None:
         self._history.add(trial, result)
@@ -86,8 +83,3 @@ class Schedule:
             yield history.trials([candidate], full, bracket, 0)
             if history.finalists(full):
                 return
-
-
-def _one_thread() -> AbstractContextManager[object]:
-    # Threads only slow such small matrices down, and would make rounding depend on the cores.
-    return _thread_pools().limit(limits=1, user_api="blas")

@@ -60,6 +60,7 @@ class Restriction:
 class BitRegion:
     code: BitCode
     restrictions: list[Restriction] = field(default_factory=list)
+    stands_for_all: bool = False
 
     def free_bits(self) -> np.ndarray:
         fixed = [bit for each in self.restrictions for bit in each.positions]

@@ -72,6 +72,8 @@ class Candidates:
 class Region(Protocol):
     """The part of a space that a sampler may draw from."""
 
+    stands_for_all: bool  # whether evaluating it yields every point of the space
+
     @property
     def size(self) -> float: ...
 
@@ -87,7 +89,7 @@ class Sampler:
         self.candidates = candidates
         self.space = candidates.space
         self.size = self.space.size if region is None else region.size
-        self.is_whole_grid = self.space.is_grid and region is None
+        self.is_whole_grid = self.space.is_grid and (region is None or region.stands_for_all)
         self.entered: dict[int, None] = {}  # an ordered set
         self._region = region
         self._seed = seed
@@ -132,20 +134,21 @@ class Sampler:
     def _inside(self, points: list[np.ndarray]) -> list[np.ndarray]:
         return [point for point in points if self._region is None or self._region.contains(point)]
 
-    def proposals(self, around: list[int]) -> np.ndarray:
+    def proposals(self, around: list[int], rng: np.random.Generator | None = None) -> np.ndarray:
         """Points for a model to choose among: a small grid whole, else near and random ones."""
         if self.space.is_grid and self.space.size <= _MAX_PROPOSALS:
             return self._grid_points
-        unit = self._rng.random((_MAX_PROPOSALS // 2, len(self.space.dimensions)))
+        rng = rng or self._rng
+        unit = rng.random((_MAX_PROPOSALS // 2, len(self.space.dimensions)))
         near = [point for candidate in around for point in self.neighbours(candidate)]
         near += [point for candidate in around for point in self.diagonals(candidate)]
         known = [self.candidates.points[candidate] for candidate in around]
-        return np.vstack([*known, *near[: _MAX_PROPOSALS // 2], self._points_at(unit)])
+        return np.vstack([*known, *near[: _MAX_PROPOSALS // 2], self._points_at(unit, rng)])
 
-    def _points_at(self, unit: np.ndarray) -> np.ndarray:
+    def _points_at(self, unit: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
         if self._region is None:
             return self.space.points_at(unit)
-        return self._region.points_at(unit, self._rng)
+        return self._region.points_at(unit, rng or self._rng)
 
     @cached_property
     def _grid_points(self) -> np.ndarray:

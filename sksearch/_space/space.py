@@ -39,12 +39,16 @@ class Space:
             math.prod(float(self.dimensions[column].size) for column in columns)
             for columns in self._columns
         ]
+        self.n_branches = len(self._columns)
         self.size = sum(self._branch_sizes)
         self.is_grid = all(isinstance(dimension, Choice) for dimension in self.dimensions)
         self.names = list(dict.fromkeys(dimension.name for dimension in self.dimensions[1:]))
         self.n_varying = sum(dimension.size > 1 for dimension in self.dimensions)
 
-    def _branch(self, point: np.ndarray) -> int:
+    def columns_by_branch(self) -> list[dict[str, int]]:
+        return [{self.dimensions[c].name: c for c in columns} for columns in self._columns]
+
+    def branch_of(self, point: np.ndarray) -> int:
         return int(point[0] * len(self._columns))
 
     def branch_names(self) -> tuple[str, ...]:
@@ -74,7 +78,7 @@ class Space:
     def params(self, point: np.ndarray) -> Params:
         return {
             self.dimensions[column].name: self.dimensions[column].value(point[column])
-            for column in self._columns[self._branch(point)]
+            for column in self._columns[self.branch_of(point)]
         }
 
     def locate(self, params: Params) -> np.ndarray:
@@ -110,7 +114,7 @@ class Space:
     def neighbours(self, point: np.ndarray) -> list[np.ndarray]:
         """The points of the same branch that differ by one step in one parameter."""
         found = []
-        for column in self._columns[self._branch(point)]:
+        for column in self._columns[self.branch_of(point)]:
             for coordinate in self.dimensions[column].neighbours(point[column]):
                 found.append(point.copy())
                 found[-1][column] = coordinate
@@ -120,7 +124,7 @@ class Space:
         """The points that differ by one step in each of two ordered parameters."""
         steps = [
             (column, coordinate)
-            for column in self._columns[self._branch(point)]
+            for column in self._columns[self.branch_of(point)]
             for coordinate in self.dimensions[column].neighbours(point[column])
             if self.dimensions[column].is_ordered(point[column], coordinate)
         ]
@@ -152,16 +156,15 @@ class Space:
         widths = [width for width in widths if width]
         return np.repeat(np.arange(len(widths)), widths)
 
-    def structural_examples(self) -> Iterator[Params]:
-        """Settings that between them use every name, and every estimator listed as a value."""
-        for index, columns in enumerate(self._columns):
-            example = self.params(self._point_in(index, {}))
-            yield example
-            for dimension in (self.dimensions[column] for column in columns):
-                if isinstance(dimension, Choice) and not isinstance(dimension.values, range):
-                    for value in dimension.values:
-                        if hasattr(value, "get_params"):
-                            yield example | {dimension.name: value}
+    def structural_examples(self, branch: int, all_categories: bool = False) -> Iterator[Params]:
+        """Settings that use every name of a branch, and every estimator listed as a value."""
+        example = self.params(self._point_in(branch, {}))
+        yield example
+        for dimension in (self.dimensions[column] for column in self._columns[branch]):
+            if isinstance(dimension, Choice) and not isinstance(dimension.values, range):
+                for value in dimension.values:
+                    if hasattr(value, "get_params") or all_categories and isinstance(value, str):
+                        yield example | {dimension.name: value}
 
 
 def _checked_branches(specification: Any) -> list[Params]:

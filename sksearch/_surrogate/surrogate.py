@@ -1,5 +1,6 @@
 """What the results so far suggest about the loss of any candidate at any budget."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -52,6 +53,12 @@ class Surrogate:
     def n_missing(self) -> int:
         """How many more observations it takes before the model is first used."""
         return self.n_needed - len(self.observations)
+
+    def fork(self, observations: Sequence[Observation]) -> "Surrogate":
+        """A copy that goes on with these observations, which begin with its own."""
+        model = copy.copy(self)
+        model.observations, model._process = observations, copy.copy(self._process)
+        return model
 
     def update(self, full: int) -> bool:
         """Take in new results. False while there is nothing that a model could be trusted with."""

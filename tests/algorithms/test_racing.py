@@ -26,8 +26,8 @@ from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeClassifier
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
-from sksearch._execution.messages import Outcome
 from sksearch._results.cv_results import build_results
+from sksearch._results.outcome import Outcome
 from sksearch._results.record import Record
 from sksearch._schedules.history import Trial
 from sksearch._schedules.racing.standings import expected_gain

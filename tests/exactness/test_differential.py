@@ -23,11 +23,12 @@ from skorch.dataset import ValidSplit
 from torch.optim.lr_scheduler import OneCycleLR
 from xgboost import XGBClassifier, XGBRegressor
 
-from tests.exactness.checks import CLASSES, NUMBERS, assert_rungs_are_plain
+from sksearch._budgets.step_counts import shares_fits
+from tests.exactness.checks import CLASSES, NUMBERS, assert_rungs_are_plain, assert_scores_are_plain
 from tests.helpers import SEARCH_CLASSES
 from tests.nets import SelfSeeded, make_net
 
-N_DRAWS = int(os.environ.get("SKSEARCH_DRAWS", 4))  # per family; raise it after a library upgrade
+N_DRAWS = int(os.environ.get("SKSEARCH_DRAWS", 3))  # per family; raise it after a library upgrade
 STEPS = 9
 WEIGHTS = {"sample_weight": np.random.default_rng(0).uniform(0.5, 2, 240)}
 DEPTHS = {"max_depth": [1, 2, 3, 5]}
@@ -217,8 +218,9 @@ def draw_wrapper(rng, model):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", range(N_DRAWS))
 @pytest.mark.parametrize("name", FAMILIES)
-def test_every_full_budget_score_is_that_of_cross_val_score(name, seed):
-    rng = np.random.default_rng([seed, *name.encode()])
+@pytest.mark.parametrize("counts", [None, [2, 5, STEPS]], ids=["one count", "shared fits"])
+def test_every_full_budget_score_is_that_of_cross_val_score(counts, name, seed):
+    rng = np.random.default_rng([seed, bool(counts), *name.encode()])
     classes, step, fixed, grid, settings, fit_params = FAMILIES[name]
     model, has_own_fit = draw_model(rng, classes, step, fixed, settings)
     estimator, prefix, fit_prefix = draw_wrapper(rng, model)
@@ -226,16 +228,23 @@ def test_every_full_budget_score_is_that_of_cross_val_score(name, seed):
     X = X.astype(np.float32) if name == "skorch" else pick(rng, [X, pd.DataFrame(X)])
     params = {} if has_own_fit or fit_prefix is None else pick(rng, [{}, *fit_params])
     scoring = "roc_auc" if is_classifier(model) else "neg_mean_squared_error"
-    assert_rungs_are_plain(
-        estimator,
-        {prefix + key: values for key, values in grid.items()},
-        (X, y),
-        prefix + step,
-        {fit_prefix + key: value for key, value in params.items()},
-        Search=pick(rng, SEARCH_CLASSES),
+    space = {prefix + key: values for key, values in grid.items()}
+    options = {
+        "fit_params": {fit_prefix + key: value for key, value in params.items()},
+        "Search": pick(rng, SEARCH_CLASSES),
         # A function of our own keeps the weights from the scorer, as cross_val_score does.
-        scoring=scoring if "sample_weight" not in params and rng.random() < 0.7 else squared_error,
-    )
+        "scoring": scoring
+        if "sample_weight" not in params and rng.random() < 0.7
+        else squared_error,
+    }
+    if counts is None:
+        assert_rungs_are_plain(estimator, space, (X, y), prefix + step, **options)
+        return
+    space = {key: values[:3] for key, values in space.items()} | {prefix + step: counts}
+    if shares_fits(estimator, options["fit_params"], squared_error) and rng.random() < 0.6:
+        assert_rungs_are_plain(estimator, space, (X, y), prefix + step, **options)
+    else:
+        assert_scores_are_plain(estimator, space, (X, y), racing=bool(rng.integers(2)), **options)
 
 
 def squared_error(model, X, y):

@@ -1,4 +1,9 @@
 import os
+import subprocess
+import sys
+import time
+import warnings
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -8,7 +13,7 @@ from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
 
-from sksearch import HyperbandSearchCV
+from sksearch import HyperbandSearchCV, HyperJumpSearchCV
 from tests.helpers import (
     GRID,
     Logged,
@@ -17,6 +22,8 @@ from tests.helpers import (
     same_for_any_n_jobs,
 )
 from tests.nets import RATES, X, make_net, weight_scorer, y
+from tests.workers import spies
+from tests.workers.spies import scripted
 
 
 @pytest.fixture(scope="module")
@@ -64,8 +71,7 @@ def test_the_data_goes_to_each_worker_once(client, tmp_path):
         HyperbandSearchCV(Logged(), GRID, resource="steps", cv=2).fit(rows, labels)
     workers = client.run(os.getpid).values()
     assert sorted(rows.log.read_text().split()) == sorted(map(str, workers))
-    plugins = client.run(lambda dask_worker: list(dask_worker.plugins)).values()
-    assert not [name for names in plugins for name in names if "sksearch" in name]
+    assert_all_is_released(client)
 
 
 def test_a_worker_killed_mid_search_changes_nothing(client, tmp_path):
@@ -87,3 +93,75 @@ def test_a_fit_that_kills_every_worker_gets_the_error_score(client):
     with parallel_config(backend="dask"), pytest.warns(FitFailedWarning, match="died"):
         search.fit(*numbered_rows(2))
     assert list(np.isnan(search.cv_results_["mean_test_score"])) == [True, False, False, False]
+
+
+def n_held(client):
+    """Results and scattered data, on the scheduler's books and in the workers' memory."""
+    in_workers = sum(client.run(lambda dask_worker: len(dask_worker.data)).values())
+    return in_workers + client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
+
+
+def assert_all_is_released(client):
+    for _ in range(300):
+        if not n_held(client):
+            return
+        time.sleep(0.1)
+    pytest.fail("The cluster still holds data.")
+
+
+def test_max_fit_time_ends_a_fit_and_spares_the_workers(client):
+    client.wait_for_workers(2)
+    workers, space = client.run(os.getpid), {"a": [3, 4], "b": [1]}
+    options = {"act": spies.hang_in_compiled_code, "when": [(3, 1, 2)], "racing": False}
+    with parallel_config(backend="dask"), pytest.warns(FitFailedWarning, match="1 fits failed"):
+        search = scripted(HyperbandSearchCV, space, max_fit_time=1, **options).fit(spies.X)
+    assert search.best_params_ == {"a": 4, "b": 1}
+    assert client.run(os.getpid) == workers
+    assert_all_is_released(client)
+
+
+def test_an_error_filter_reaches_the_workers(client):
+    search = scripted(HyperbandSearchCV, {}, act=spies.warn, when=[(0, 0, 1)], error_score="raise")
+    with (
+        parallel_config(backend="dask"),
+        warnings.catch_warnings(action="error", category=UserWarning),
+        pytest.raises(UserWarning, match="a complaint"),
+    ):
+        search.fit(spies.X)
+
+
+class Unloadable(np.ndarray):
+    def __reduce_ex__(self, protocol):
+        return int, ("not a number",)
+
+
+def test_data_that_cannot_be_loaded_raises_and_is_released(client):
+    with parallel_config(backend="dask"), pytest.raises(ValueError, match="not a number"):
+        scripted(HyperbandSearchCV).fit(spies.X.view(Unloadable))
+    assert_all_is_released(client)
+
+
+def test_the_data_goes_when_the_client_is_killed(client, tmp_path):
+    code = f"""
+import distributed, joblib, sksearch
+from tests.workers.spies import X, scripted
+with distributed.Client({client.scheduler.address!r}), joblib.parallel_config(backend="dask"):
+    scripted(sksearch.HyperbandSearchCV, log={str(tmp_path / "log")!r}, pace=0.3).fit(X)
+"""
+    with subprocess.Popen([sys.executable, "-c", code], cwd=Path(__file__).parents[2]) as process:
+        while not (tmp_path / "log").exists():
+            assert process.poll() is None
+            time.sleep(0.02)
+        assert n_held(client)
+        process.kill()
+    assert_all_is_released(client)
+
+
+def test_a_guess_that_hangs_holds_nothing_up(client, tmp_path):
+    alone = scripted(HyperJumpSearchCV, batch_size=1).fit(spies.X)
+    options = {"log": tmp_path / "log", "pace": 0.02, "batch_size": 1}
+    wrong = spies.ALL_FITS - spies.asked(alone)
+    with parallel_config(backend="dask"):
+        search = scripted(HyperJumpSearchCV, act=spies.hang, when=wrong, **options).fit(spies.X)
+    assert_same_results(search.cv_results_, alone.cv_results_)
+    assert wrong & {event[:3] for event in spies.events(tmp_path / "log")}

@@ -13,6 +13,7 @@ _MODULES = (
     ("sklearn", "sklearn_kernels"),
     ("xgboost", "xgboost"),
     ("lightgbm", "lightgbm"),
+    ("catboost", "catboost"),
     ("skorch", "skorch.adapter"),
 )
 _PLAIN = Adapter()

@@ -1,11 +1,12 @@
-"""LightGBM, which adds rounds to a booster that is passed to `fit`."""
+"""LightGBM, which adds rounds to a booster that is passed to `fit`, and can save its first."""
 
+import copy
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import lightgbm
 
-from sksearch._budgets.adapter import Boosting, Surroundings
+from sksearch._budgets.adapter import Boosting, Surroundings, first_evaluations
 from sksearch._budgets.request import TrainingRequest
 
 # Settings that neither draw random numbers nor look at earlier rounds, whatever their value.
@@ -35,13 +36,35 @@ _STATELESS_AT: dict[str, tuple[Any, ...]] = {
     "objective": _OBJECTIVES,
 }
 _STATELESS_FIT_PARAMS = {"sample_weight", "categorical_feature", "feature_name"}
+# Any of these overrides n_estimators, and the first overrides the others.
+_COUNTS = tuple(
+    """num_iterations max_iter n_iter nrounds num_boost_round num_iteration num_round num_rounds
+    num_tree num_trees""".split()
+)
+_ROW_FRACTIONS = {"subsample", "bagging_fraction"}
+# Under these a round depends on earlier ones, but not on how many follow.
+_SEQUENTIAL = frozenset(
+    """data_sample_strategy early_stopping early_stopping_min_delta early_stopping_round
+    early_stopping_rounds extra_seed extra_trees first_metric_only n_iter_no_change objective
+    other_rate top_rate""".split()
+) | set(_FRACTIONS)
+_SEQUENTIAL_FIT_PARAMS = _STATELESS_FIT_PARAMS | set(
+    """callbacks eval_class_weight eval_group eval_init_score eval_metric eval_names
+    eval_sample_weight eval_set eval_X eval_y group init_score""".split()
+)
+_WATCHING_CALLBACKS = type(lightgbm.early_stopping(1)), type(lightgbm.log_evaluation())
 
 
 class Booster(Boosting):
     classes = lightgbm.LGBMClassifier, lightgbm.LGBMRegressor, lightgbm.LGBMRanker
+    has_aliases = True
 
-    def step_parameter(self, model: Any) -> str:
-        return "n_estimators"
+    def step_parameter(self, model: Any) -> str | None:
+        settings = model.get_params()
+        aliases = [name for name in _COUNTS if settings.get(name) is not None]
+        if len(aliases) > 1 and aliases[0] != _COUNTS[0]:
+            return None  # their order of precedence is not documented
+        return aliases[0] if aliases else "n_estimators"
 
     def isolate(self, model: Any, surroundings: Surroundings) -> AbstractContextManager[Any]:
         if surroundings.n_threads and model.n_jobs is None:
@@ -49,15 +72,58 @@ class Booster(Boosting):
         return nullcontext()
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
-        return request.fit_params.keys() <= _STATELESS_FIT_PARAMS and all(
-            value is None or name in _STATELESS or value in _STATELESS_AT.get(name, ())
-            for name, value in model.get_params().items()
-        )
+        return request.fit_params.keys() <= _STATELESS_FIT_PARAMS and not _unchecked(model)
 
     def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
-        unfitted.set_params(n_estimators=request.target - reached)
+        name = str(request.parameter)
+        unfitted.set_params(**{name: request.target - reached})
         request.fit(unfitted, init_model=paused.booster_)
-        return unfitted.set_params(n_estimators=request.target)
+        return unfitted.set_params(**{name: request.target})
+
+    def can_resize(self, model: Any, request: TrainingRequest) -> bool:
+        callbacks = request.fit_params.get("callbacks") or ()
+        return (
+            request.fit_params.keys() <= _SEQUENTIAL_FIT_PARAMS
+            and all(type(callback) in _WATCHING_CALLBACKS for callback in callbacks)
+            and _unchecked(model) <= _SEQUENTIAL
+        )
+
+    def has_stopped(self, fitted: Any) -> bool:
+        count = fitted.get_params()[self.step_parameter(fitted)]
+        return fitted.best_iteration_ > 0 and _n_validated(fitted) < count
+
+    def resized(self, fitted: Any, n: int) -> Any:
+        model = copy.copy(fitted)
+        model._other_params = dict(fitted._other_params)
+        model.set_params(**{str(self.step_parameter(fitted)): n})
+        if fitted.best_iteration_ > 0:  # it watched for a stop, and keeps its best round only
+            return model if n > _n_validated(fitted) else None
+        model._Booster = lightgbm.Booster(model_str=fitted.booster_.model_to_string(n))
+        model._Booster.params = fitted.booster_.params | {_COUNTS[0]: n}
+        model._evals_result = first_evaluations(fitted.evals_result_, n)
+        if model._evals_result:
+            model._best_score = {
+                name: {metric: curve[-1] for metric, curve in metrics.items()}
+                for name, metrics in model._evals_result.items()
+            }
+        return model
+
+
+def _n_validated(fitted: Any) -> int:
+    curves = (curve for metrics in fitted.evals_result_.values() for curve in metrics.values())
+    return max(map(len, curves), default=0)
+
+
+def _unchecked(model: Any) -> set[str]:
+    """The settings that are not known to be stateless."""
+    settings = model.get_params()
+    names = {
+        name
+        for name, value in settings.items()
+        if not (value is None or name in _STATELESS or value in _STATELESS_AT.get(name, ()))
+    }
+    samples_rows = settings.get("subsample_freq") or settings.get("bagging_freq")
+    return names - set(_COUNTS) - (set() if samples_rows else _ROW_FRACTIONS)
 
 
 ADAPTERS = (Booster(),)

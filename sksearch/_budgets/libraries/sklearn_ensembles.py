@@ -1,4 +1,4 @@
-"""scikit-learn's ensembles, which `warm_start` grows to a running total."""
+"""scikit-learn's ensembles, which `warm_start` grows, and whose lists of members can be cut."""
 
 import warnings
 from typing import Any
@@ -22,20 +22,34 @@ _CHECKED = frozenset(
 class _Ensemble(Adapter):
     unit = "trees"
     smallest_guide = 1 / 3  # fewer trees favour the settings with the least randomness
-    is_automatic_budget = True
+    per_step: tuple[str, ...] = ("estimators_",)  # the attributes with an entry for each
+
+    def is_automatic_budget(self, model: Any) -> bool:
+        return True
 
     def step_parameter(self, model: Any) -> str:
         return "n_estimators"
 
-    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+    def _is_checked(self, model: Any, request: TrainingRequest) -> bool:
         only_weights = request.fit_params.keys() <= {"sample_weight"}
         return only_weights and has_only_checked_settings(model, self.classes, _CHECKED)
+
+    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        return self._is_checked(model, request)
+
+    def can_resize(self, model: Any, request: TrainingRequest) -> bool:
+        return not getattr(model, "oob_score", False) and self._is_checked(model, request)
+
+    def resized(self, fitted: Any, n: int) -> Any:
+        model = self._copy_with_steps(fitted, n)
+        for name in self.per_step:
+            if name in vars(model):
+                setattr(model, name, getattr(model, name)[:n])
+        return model
 
     def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
         # Not set_params, since the constructor of a subclass need not list these.
         setattr(paused, self.step_parameter(paused), request.target)
-        if self._has_stopped(paused):
-            return paused
         # A forest skips the draws that it has used, so a generator must start afresh.
         paused.random_state, paused.warm_start = unfitted.random_state, True
         with warnings.catch_warnings():
@@ -45,9 +59,6 @@ class _Ensemble(Adapter):
         paused.warm_start = unfitted.warm_start
         return paused
 
-    def _has_stopped(self, model: Any) -> bool:
-        return False
-
 
 class Forest(_Ensemble):
     classes = (
@@ -55,13 +66,22 @@ class Forest(_Ensemble):
         ensemble.RandomForestRegressor,
         ensemble.ExtraTreesClassifier,
         ensemble.ExtraTreesRegressor,
-        ensemble.IsolationForest,
     )
+
+
+class IsolationForest(_Ensemble):
+    classes = (ensemble.IsolationForest,)
+
+    def can_resize(self, model: Any, request: TrainingRequest) -> bool:
+        return False  # its threshold comes from all trees
 
 
 class Bagging(_Ensemble):
     classes = ensemble.BaggingClassifier, ensemble.BaggingRegressor
-    is_automatic_budget = False
+    per_step = "estimators_", "estimators_features_", "_seeds"
+
+    def is_automatic_budget(self, model: Any) -> bool:
+        return False
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
         # A pause pickles the members, and only scikit-learn's are known to survive that.
@@ -70,8 +90,30 @@ class Bagging(_Ensemble):
         return are_known and not model.oob_score and super().can_continue(model, request)
 
 
+class AdaBoost(_Ensemble, Boosting):
+    classes = ensemble.AdaBoostClassifier, ensemble.AdaBoostRegressor
+    per_step = "estimators_", "estimator_weights_", "estimator_errors_"
+
+    def is_automatic_budget(self, model: Any) -> bool:
+        return False
+
+    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        return False
+
+
 class GradientBoosting(_Ensemble, Boosting):
     classes = ensemble.GradientBoostingClassifier, ensemble.GradientBoostingRegressor
+    per_step = "estimators_", "train_score_", "oob_improvement_", "oob_scores_"
+
+    def has_stopped(self, fitted: Any) -> bool:
+        return fitted.n_estimators_ < fitted.n_estimators
+
+    def resized(self, fitted: Any, n: int) -> Any:
+        model = super().resized(fitted, n)
+        model.n_estimators_ = len(model.estimators_)
+        if hasattr(model, "oob_scores_"):
+            model.oob_score_ = model.oob_scores_[-1]
+        return model
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
         # A warm start forgets the recent losses, and asks `init` for its predictions again.
@@ -81,11 +123,19 @@ class GradientBoosting(_Ensemble, Boosting):
 
 class HistogramBoosting(_Ensemble, Boosting):
     classes = ensemble.HistGradientBoostingClassifier, ensemble.HistGradientBoostingRegressor
+    per_step = ("_predictors",)
 
     def step_parameter(self, model: Any) -> str:
         return "max_iter"
 
-    def _has_stopped(self, model: Any) -> bool:
+    def resized(self, fitted: Any, n: int) -> Any:
+        model = super().resized(fitted, n)
+        # These begin with the score before the first tree.
+        model.train_score_ = model.train_score_[: n + 1]
+        model.validation_score_ = model.validation_score_[: n + 1]
+        return model
+
+    def has_stopped(self, model: Any) -> bool:
         """Read from the scores, because the stop may have fallen on the very last iteration."""
         scores = model.validation_score_ if len(model.validation_score_) else model.train_score_
         patience = model.n_iter_no_change
@@ -94,4 +144,11 @@ class HistogramBoosting(_Ensemble, Boosting):
         return not any(scores[-patience:] > scores[-patience - 1] + model.tol)
 
 
-ADAPTERS = Forest(), Bagging(), GradientBoosting(), HistogramBoosting()
+ADAPTERS = (
+    Forest(),
+    IsolationForest(),
+    Bagging(),
+    AdaBoost(),
+    GradientBoosting(),
+    HistogramBoosting(),
+)

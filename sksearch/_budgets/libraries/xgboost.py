@@ -1,10 +1,11 @@
-"""XGBoost, which adds rounds to a booster that is passed to `fit`."""
+"""XGBoost, which adds rounds to a booster that is passed to `fit`, and can slice one."""
 
+from numbers import Real
 from typing import Any
 
 import xgboost
 
-from sksearch._budgets.adapter import Adapter, Boosting
+from sksearch._budgets.adapter import Adapter, Boosting, first_evaluations
 from sksearch._budgets.request import TrainingRequest
 
 # Settings that neither draw random numbers nor look at earlier rounds, whatever their value.
@@ -30,6 +31,15 @@ _STATELESS_AT: dict[str, tuple[Any, ...]] = {
     "objective": _OBJECTIVES,
     "tree_method": ("auto", "hist", "approx", "exact"),
 }
+# Under these a round depends on earlier ones, but not on how many follow.
+_SEQUENTIAL = frozenset(
+    """colsample_bylevel colsample_bynode colsample_bytree early_stopping_rounds feature_weights
+    objective subsample""".split()
+)
+_SEQUENTIAL_FIT_PARAMS = frozenset(
+    """base_margin base_margin_eval_set eval_group eval_qid eval_set feature_weights group qid
+    sample_weight sample_weight_eval_set verbose""".split()
+)
 
 
 class RandomForest(Adapter):
@@ -48,10 +58,28 @@ class Booster(Boosting):
         return xgboost.XGBRegressor().get_num_boosting_rounds()
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
-        return request.fit_params.keys() <= {"sample_weight", "verbose"} and all(
-            value is None or name in _STATELESS or value in _STATELESS_AT.get(name, ())
-            for name, value in _settings(model).items()
-        )
+        return request.fit_params.keys() <= {"sample_weight", "verbose"} and not _unchecked(model)
+
+    def can_resize(self, model: Any, request: TrainingRequest) -> bool:
+        has_plain_data = request.fit_params.keys() <= _SEQUENTIAL_FIT_PARAMS
+        return has_plain_data and _unchecked(model) <= _SEQUENTIAL
+
+    def has_stopped(self, fitted: Any) -> bool:
+        return fitted.get_booster().num_boosted_rounds() < fitted.get_num_boosting_rounds()
+
+    def resized(self, fitted: Any, n: int) -> Any:
+        booster, model = fitted.get_booster(), self._copy_with_steps(fitted, n)
+        if n >= booster.num_boosted_rounds():
+            return model
+        if int(booster.attr("best_iteration") or 0) >= n:  # the best by then is another
+            return None
+        model._Booster = booster[:n]
+        model._Booster.set_attr(**booster.attributes())
+        model._Booster.feature_names = booster.feature_names
+        model._Booster.feature_types = booster.feature_types
+        if hasattr(fitted, "evals_result_"):
+            model.evals_result_ = first_evaluations(fitted.evals_result_, n)
+        return model
 
     def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
         # Not set_params, which hands a fitted booster settings in forms that only `fit` reads.
@@ -59,6 +87,21 @@ class Booster(Boosting):
         request.fit(unfitted, xgb_model=paused.get_booster())
         unfitted.n_estimators = request.target
         return unfitted
+
+
+def _unchecked(model: Any) -> set[str]:
+    """The settings that are not known to be stateless."""
+    return {
+        name
+        for name, value in _settings(model).items()
+        if not (
+            value is None or name in _STATELESS or _is_among(value, _STATELESS_AT.get(name, ()))
+        )
+    }
+
+
+def _is_among(value: Any, known: tuple[Any, ...]) -> bool:
+    return isinstance(value, str | Real) and value in known
 
 
 def _settings(model: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from sksearch._budgets.resource import ROWS, Resource
 from sksearch._budgets.rows import RowSubsets
 from sksearch._execution.checkpoint.file import CheckpointFile
 from sksearch._execution.checkpoint.fingerprint import fingerprint
-from sksearch._execution.messages import Outcome
+from sksearch._results.outcome import Outcome
 
 
 class FitStore:
@@ -33,27 +33,37 @@ class FitStore:
             return fingerprint([self._context, "latest rows"])
         return self._context
 
-    def load(self, params: dict[str, Any], resources: int) -> dict[int, Outcome]:
-        found = self._read(self._context_at(resources), params, resources)
+    def _is_plain(self, resources: int) -> bool:
         resource = self._resource
-        if not resource.is_rows and resource.is_own_setting and resources == resource.maximum:
+        return not resource.is_rows and resource.is_own_setting and resources == resource.maximum
+
+    def load(self, params: dict[str, Any], resources: int, fold: int) -> Outcome | None:
+        found = self._read(self._context_at(resources), params, resources, fold)
+        if found is None and self._is_plain(resources):
             # A plain fit is the same whichever budget led up to it.
-            return self._read(self._context_of_rows, params, self._n_rows) | found
+            return self._read(self._context_of_rows, params, self._n_rows, fold)
         return found
 
-    def _read(self, context: str, params: dict[str, Any], resources: int) -> dict[int, Outcome]:
+    def _read(
+        self, context: str, params: dict[str, Any], resources: int, fold: int
+    ) -> Outcome | None:
         rows = self._file.read(
-            "SELECT fold, outcome FROM fits WHERE context = ? AND candidate = ? AND resources = ?",
-            *(context, fingerprint(params), resources),
+            "SELECT outcome FROM fits "
+            "WHERE context = ? AND candidate = ? AND resources = ? AND fold = ?",
+            *(context, fingerprint(params), resources, fold),
         )
         try:
-            return {fold: Outcome(**json.loads(outcome)) for fold, outcome in rows}
+            return next((Outcome(**json.loads(outcome)) for (outcome,) in rows), None)
         except (ValueError, TypeError) as error:
             raise self._file.refusal("holds a corrupt entry") from error
 
     def save(self, params: dict[str, Any], resources: int, fold: int, outcome: Outcome) -> None:
+        context = self._context_at(resources)
+        if self._is_plain(resources) and self._resource.name in params:
+            # So that it outlives a change of the largest count in the space.
+            context, resources = self._context_of_rows, self._n_rows
         self._file.write(
             "INSERT OR REPLACE INTO fits VALUES (?, ?, ?, ?, ?)",
-            *(self._context_at(resources), fingerprint(params), resources, fold),
+            *(context, fingerprint(params), resources, fold),
             json.dumps(asdict(outcome)),
         )

@@ -1,16 +1,32 @@
 """Choosing the pool that suits `n_jobs` and joblib's active backend."""
 
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
 import joblib
-from joblib.parallel import get_active_backend
+from joblib.parallel import (
+    LokyBackend,
+    MultiprocessingBackend,
+    SequentialBackend,
+    ThreadingBackend,
+    get_active_backend,
+)
 
+from sksearch._budgets.libraries import adapter_for
+from sksearch._budgets.nesting import nested_models
 from sksearch._execution.job import Job
-from sksearch._execution.workers.local import InProcess, JoblibPool
+from sksearch._execution.warning_scope import warning_scope
+from sksearch._execution.workers.other_backends import JoblibPool
 from sksearch._execution.workers.pool import Pool
+from sksearch._execution.workers.processes import ProcessPool
+from sksearch._execution.workers.threads import ThreadPool
+from sksearch._randomness import may_borrow_globals, preserved_globals
+from sksearch._scratch import Scratch
+
+_LOCAL_PROCESSES = LokyBackend, MultiprocessingBackend
 
 
 def dask_backend() -> Any:
@@ -20,29 +36,73 @@ def dask_backend() -> Any:
 
 
 def count_workers(n_jobs: int | None, n_devices: int | None) -> int:
-    if n_devices is None:
-        return int(joblib.effective_n_jobs(n_jobs))
-    return min(n_devices, int(joblib.effective_n_jobs(n_devices if n_jobs is None else n_jobs)))
+    n_jobs = n_devices if n_jobs is None else n_jobs
+    try:
+        n_workers = int(joblib.effective_n_jobs(n_jobs))
+    except Exception:  # some backends, such as Ray's, can count only once they are configured
+        with joblib.Parallel(n_jobs):
+            n_workers = int(joblib.effective_n_jobs(n_jobs))
+    return min(n_workers, n_devices or n_workers)
+
+
+def check_fits_can_be_ended(n_workers: int) -> None:
+    backend, _ = get_active_backend()
+    # Inside another library's parallel loop joblib picks threads, which is not the user's choice.
+    is_nested = n_workers == 1 and backend.nesting_level
+    if not (type(backend) in (*_LOCAL_PROCESSES, SequentialBackend) or is_nested or dask_backend()):
+        raise ValueError(
+            f"max_fit_time cannot end a fit on joblib's {type(backend).__name__}. Use the default "
+            "backend or Dask, or set max_fit_time=None."
+        )
 
 
 @contextmanager
 def open_pool(
-    job: Job, n_workers: int, pre_dispatch: int | str, one_by_one: bool
+    job: Job, n_workers: int, pre_dispatch: int | str, scratch: Scratch
 ) -> Iterator[Pool]:
-    """With `one_by_one`, every fit is reported when it ends, not with a few others."""
-    if backend := dask_backend():
-        from sksearch._execution.workers.dask_cluster import DaskPool
-
-        with DaskPool(replace(job, in_callers_process=False), backend, n_workers) as cluster:
-            yield cluster
-    elif n_workers == 1:
-        yield InProcess(job)
-    else:
-        pool = JoblibPool(job, n_workers, pre_dispatch, one_by_one)
+    on_threads = n_workers > 1 and _runs_on_threads(get_active_backend()[0])
+    # Estimators on worker threads may draw from the global generators, unseeded.
+    restores = preserved_globals() if on_threads and may_borrow_globals() else nullcontext()
+    with warning_scope(on_threads), restores:
+        pool, is_interrupted = _make_pool(job, n_workers, pre_dispatch, scratch), False
         try:
             yield pool
         except KeyboardInterrupt:
-            pool.kill_workers()
+            is_interrupted = True
             raise
         finally:
-            pool.close()
+            pool.close(is_interrupted)
+
+
+def _runs_on_threads(backend: Any) -> bool:
+    """Of the caller's process."""
+    if backend is dask_backend():
+        return backend.client.scheduler.address.startswith("inproc")
+    return getattr(backend, "uses_threads", False)
+
+
+def _make_pool(job: Job, n_workers: int, pre_dispatch: int | str, scratch: Scratch) -> Pool:
+    backend, _ = get_active_backend()
+    on_threads = _runs_on_threads(backend)
+    # A guess on a thread could not give back its turn, or a device.
+    takes_turns = any(adapter_for(model).takes_turns for model in nested_models(job.estimator))
+    if dask_backend():
+        from sksearch._execution.workers.dask_cluster import DaskPool
+
+        job = replace(job, in_callers_process=False, owns_globals=not on_threads)
+        return DaskPool(job, backend, n_workers, takes_turns, on_threads)
+    if n_workers == 1 and job.max_fit_time is None:
+        return Pool(replace(job, owns_globals=may_borrow_globals()))
+    n_threads = backend.inner_max_num_threads or max(1, joblib.cpu_count() // n_workers)
+    job = replace(job, threads_per_fit=n_threads)
+    if type(backend) in _LOCAL_PROCESSES or n_workers == 1:
+        environment = {
+            name: str(backend.inner_max_num_threads or os.environ.get(name, n_threads))
+            for name in backend.MAX_NUM_THREADS_VARS
+        }
+        job, forks = replace(job, in_callers_process=False), type(backend) is MultiprocessingBackend
+        return ProcessPool(job, n_workers, environment, scratch.path(), forks)
+    job = replace(job, in_callers_process=on_threads, owns_globals=not on_threads)
+    if type(backend) is not ThreadingBackend:
+        return JoblibPool(job, n_workers, backend, pre_dispatch)
+    return ThreadPool(job, n_workers, takes_guesses=not takes_turns and not job.devices)

@@ -1,17 +1,18 @@
 """Giving each running fit a device to itself."""
 
+import os
 import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _last_used = threading.local()
 
 
 class Devices:
-    """A claim is a folder, because making one is atomic across threads and processes."""
+    """A claim is a link to a file of its process. Making one is atomic, also across processes."""
 
     def __init__(self, names: Sequence[object], parent: str) -> None:
         self._names = list(names)
@@ -28,16 +29,20 @@ class Devices:
         try:
             yield self._names[slot]
         finally:
-            (self._claims / str(slot)).rmdir()
+            (self._claims / str(slot)).unlink()
 
     def _try_claim(self, slot: int) -> bool:
+        owner = self._claims / f"of-{os.getpid()}"
+        owner.touch()
         try:
-            (self._claims / str(slot)).mkdir()
+            (self._claims / str(slot)).hardlink_to(owner)
         except FileExistsError:
             return False
         return True
 
-    def release_all(self) -> None:
-        """For when the workers have died without giving their devices back."""
-        for claim in self._claims.iterdir():
-            claim.rmdir()
+    def release(self, pid: int) -> None:
+        """For when a worker has died without giving its device back."""
+        for slot in range(len(self._names)):
+            with suppress(FileNotFoundError):
+                if (self._claims / str(slot)).samefile(self._claims / f"of-{pid}"):
+                    (self._claims / str(slot)).unlink()

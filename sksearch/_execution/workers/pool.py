@@ -1,25 +1,54 @@
-"""What the runner needs of its workers."""
-
-from collections.abc import Iterator
-from typing import Protocol
+"""What the dispatcher needs of its workers."""
 
 from sksearch._execution.job import Job
-from sksearch._execution.messages import Outcome, Reply, Task
+from sksearch._execution.messages import Reply, Task
 
-_WORKER_DIED = (
-    "The worker process died during this fit. That is usually a segmentation fault, or the "
-    "operating system ending it for lack of memory.\n"
-)
+# An error is what the task raised, or what ended it. None is the result of a preempted task.
+Results = list[tuple[Task, Reply | BaseException | None]]
 
 
-class Pool(Protocol):
-    n_workers: int
+class WorkerDiedError(RuntimeError):
+    def __str__(self) -> str:
+        return (
+            "The worker process died during this fit. That is usually a segmentation fault, or "
+            "the operating system ending it for lack of memory."
+        )
 
-    def run(self, tasks: Iterator[Task], n_tasks: int) -> Iterator[Reply]:
-        """Replies as they come. Tasks are taken only when a worker is about to need them."""
+
+class FitTimeoutError(TimeoutError):
+    @classmethod
+    def after(cls, seconds: float) -> "FitTimeoutError":
+        return cls(f"The fit ran longer than max_fit_time={seconds:g} seconds, and was ended.")
 
 
-def reply_to_death(job: Job, task: Task, error: BaseException) -> Reply:
-    if job.must_raise(task.resources):
-        raise error
-    return Reply(task.key, Outcome(fit_error=_WORKER_DIED), is_repeatable=False)
+class Pool:
+    """This base runs each task in the calling thread, while it is waited for."""
+
+    n_workers = 1
+    takes_guesses = False  # only if a guess can make way for a fit that is asked for
+    can_abandon = False
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._task: Task | None = None
+
+    def n_idle(self) -> int:
+        """How many tasks could start now."""
+        return int(self._task is None)
+
+    def submit(self, task: Task) -> None:
+        self._task = task
+
+    def wait(self, timeout: float) -> Results:
+        """Until a task ends or a worker becomes idle; if it can, no longer than the timeout."""
+        task, self._task = self._task, None
+        return [(task, self._job.run(task))] if task else []
+
+    def preempt(self, task: Task) -> None:
+        """Free a guess's worker soon. It still gets a result."""
+
+    def abandon(self, task: Task) -> None:
+        """Free a task's worker now. It gets no result."""
+
+    def close(self, is_interrupted: bool) -> None:
+        pass

@@ -34,6 +34,7 @@ class StageSettings:
     n_terms: int = 5
     n_minimizers: int = 4
     alpha: float | None = None
+    base_races: bool = False
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,8 @@ class Harmonica:
         if not self._n_stages:
             return settings
         n_iter, initial = settings.n_iter, (*settings.initial, *carried)
+        if n_iter == "auto" and self._history.folds.is_raced and self._stages.base_races:
+            return replace(settings, initial=initial)  # a race sizes itself, and may add settings
         if n_iter == "auto":
             n_iter = int(min(_BASE_CANDIDATES, self._region.size)) + len(initial)
         elif n_iter is not None:

@@ -138,7 +138,9 @@ class JumpingBrackets:
                     continue
                 if settings.orders:
                     untested = [field[index] for index in lookahead.order(np.arange(len(untested)))]
-                yield history.trials(untested[: settings.batch_size], level, number, rung)
+                trials = history.trials(untested, level, number, rung)
+                history.guess = history.expecting(trials[settings.batch_size :])
+                yield trials[: settings.batch_size]
         history.waiting = set()
 
     def _lookahead(self, field: list[int], bracket: Bracket, rung: int, may_end: bool) -> Lookahead:

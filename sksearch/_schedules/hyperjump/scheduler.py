@@ -104,7 +104,9 @@ class AdaptiveBrackets:
             rung = int(history.reached(chosen[0]) >= screen)
             level = (screen, full)[rung]
             chosen = [each for each in chosen if (history.reached(each) >= screen) == rung]
-            chosen = self._sampler.enter(chosen[: self._jumping.settings.batch_size])
+            n = self._jumping.settings.batch_size
+            history.guess = history.expecting(history.trials(chosen[n:], level, number, rung))
+            chosen = self._sampler.enter(chosen[:n])
             if not self._account.can_afford(Bracket((len(chosen),), (level,))):
                 break
             yield history.trials(chosen, level, number, rung)

@@ -1,5 +1,6 @@
 """The settings that a race chooses among, ranked by the surrogate."""
 
+import copy
 import heapq
 import math
 from collections import defaultdict
@@ -31,12 +32,22 @@ class Field:
         model: Surrogate,
         most_entries: float,
         is_closed: bool,
+        seed: int,
     ) -> None:
         self.sampler, self._history, self._model = sampler, history, model
         self._full, self._most_entries = history.top, most_entries
-        self._is_closed = is_closed
+        self._is_closed, self._seed, self._n_decisions = is_closed, seed, 0
         self._points = self._encoded = np.empty((0, 0))
         self._ranked: list[int] = []
+
+    def fork(self, history: History) -> "Field":
+        """A copy that will make the same proposals, on a copy of the history."""
+        field = copy.copy(self)
+        field._history, field._model = history, self._model.fork(history.observations)
+        return field
+
+    def can_rank(self) -> bool:
+        return bool(self._contenders()) and self._model.update(self._full)
 
     def _room_for(self, n: int) -> int:
         return int(max(min(n, self._most_entries - len(self.sampler.entered)), 0))
@@ -79,7 +90,9 @@ class Field:
         candidates, tried = self.sampler.candidates, self._ranked
         features = self._model.features(tried)
         if n_new > 0:
-            points = self.sampler.proposals(around=tried[:_ANCHORS])
+            self._n_decisions += 1
+            rng = np.random.default_rng([self._seed, self._n_decisions])
+            points = self.sampler.proposals(tried[:_ANCHORS], rng)
             if points is not self._points:
                 self._points, self._encoded = points, self.sampler.space.encode(points)
             features = np.vstack([features, self._encoded])

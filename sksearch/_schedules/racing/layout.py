@@ -29,19 +29,28 @@ class Pace:
     batch_size: int | None = None  # candidates between decisions; None is a whole rung
     tolerance: float = 0.075  # the gain worth a fit, as a share of the cross-validation's error
     no_jump_probability: float = 1.0
+    finish_after_rungs: float = 0.7  # the share of the finish that several rungs leave to do
+    n_finishing: int = 3  # candidates between decisions in the finish, if there is no batch_size
 
 
 WIDE_BATCHES = Pace(opening=1.9, climbing=2.3)
-_FITS_ONE_BY_ONE = 2.9
+# A fit that serves every count costs what the largest does, and yields the best of them.
+WIDE_BATCHES_OF_SHARED_FITS = Pace(opening=1.4, climbing=1.45, tolerance=0.26, n_finishing=2)
+_FITS_ONE_BY_ONE = 2.85
 
 
 def one_by_one(
-    batch_size: int, random_fraction: float, risk_threshold: float, no_jump_probability: float
+    batch_size: int,
+    random_fraction: float,
+    risk_threshold: float,
+    no_jump_probability: float,
+    shares_fits: bool,
 ) -> Pace:
     """HyperJump's pace. Its default arguments give the opening 43% of the fits."""
     opening = random_fraction**0.7 * _FITS_ONE_BY_ONE
-    tolerance = Pace.tolerance * risk_threshold / 0.1
-    return Pace(opening, _FITS_ONE_BY_ONE - opening, batch_size, tolerance, no_jump_probability)
+    tolerance = Pace.tolerance * risk_threshold / 0.1 * (2.5 if shares_fits else 1)
+    climbing = _FITS_ONE_BY_ONE - opening
+    return Pace(opening, climbing, batch_size, tolerance, no_jump_probability, 0.45)
 
 
 class Stages(NamedTuple):
@@ -88,7 +97,8 @@ def lay_out(
     )
     quiet = _quiet(folds)
     wanted = quiet * (_FEWEST_FINALISTS + _FINALISTS_PER_BREADTH * breadth * quiet)
-    wanted = max(wanted, _FEWEST_FINISHING_GROUPS * quiet**2 / len(folds))
+    wanted = max(wanted, _FEWEST_FINISHING_GROUPS * quiet**3 / len(folds))
+    wanted *= pace.finish_after_rungs if middle else 1
     room = size - stages.brackets()[0].resources() / rungs.full  # below the cost of the grid
     n_finalists = max(1, int(min(math.ceil(wanted), room)))
     return stages._replace(finish=Bracket((n_finalists,), (rungs.full,)))

@@ -8,12 +8,12 @@ import numpy as np
 from sksearch._schedules.account import Account
 from sksearch._schedules.history import History, Jump, Steps, Trial
 from sksearch._schedules.racing.field import Field
+from sksearch._schedules.racing.forecast import Forecast
 from sksearch._schedules.racing.layout import Pace, Stages
 from sksearch._schedules.racing.turns import Turns
 from sksearch._schedules.rungs import Bracket
 
 _MOST_GROUPS_BEFORE_THE_FINISH = 2
-_FINISHING_AT_ONCE = 3
 _JUMP_TOLERANCE = 2  # times that of the finish, which gives the skipped candidates another look
 
 
@@ -40,11 +40,12 @@ class Race:
             yield self._second_chances(bracket.levels[rung], rung)
             yield from self._fill(bracket, rung)
         yield self._second_chances(self._full, len(bracket.levels))
-        yield from self._finish(len(bracket.levels))
+        yield from self._finish(bracket)
 
     def _open(self, bracket: Bracket, preview: int | None) -> Generator[list[Trial], None, int]:
         """Spread settings over the space and the folds, on the first rung that can judge."""
         history, entrants = self._history, self._field.opening(bracket.width)
+        self._turns.deal(entrants)
         n_probes = history.n_to_probe(len(self._folds.screening))
         for rung, level in enumerate(bracket.levels):
             if rung:
@@ -58,7 +59,7 @@ class Race:
                 history.waiting, history.guess = set(entrants), history.expecting(trials)
                 yield probes
             if level == self._full or not history.cannot_judge(level):
-                yield trials
+                yield self._with_forecast(trials, bracket, rung + 1)
                 break
         return rung
 
@@ -90,15 +91,17 @@ class Race:
             if may_jump and risk < _JUMP_TOLERANCE * self._tolerance():
                 history.jumps.append(Jump(self._number, rung, rung + 1, risk, left))
                 return
-            history.waiting = self._field.front_runners()
-            yield self._affordable(self._trials(gains, level, rung))
             left -= n
+            history.waiting = self._field.front_runners()
+            trials = self._affordable(self._trials(gains, level, rung))
+            yield self._with_forecast(trials, bracket, rung + (left == 0))
 
-    def _finish(self, rung: int) -> Steps:
+    def _finish(self, bracket: Bracket) -> Steps:
         """Add folds until the best has had all, and no other is expected to gain enough on it."""
         history, full, batch_size = self._history, self._full, self._pace.batch_size
+        rung = len(bracket.levels)
         while True:
-            best, n = history.best_at(full), batch_size or _FINISHING_AT_ONCE
+            best, n = history.best_at(full), batch_size or self._pace.n_finishing
             leader, gains = self._field.challengers(lambda _: True, n, best)
             if leader is None:
                 return
@@ -114,7 +117,14 @@ class Race:
                     yield self._last_chance(rung)
                 return
             history.waiting = self._field.front_runners()
-            yield trials
+            yield self._with_forecast(trials, bracket, rung)
+
+    def _with_forecast(self, trials: list[Trial], bracket: Bracket, next_rung: int) -> list[Trial]:
+        is_finish = next_rung >= len(bracket.levels)
+        level = self._full if is_finish else bracket.levels[next_rung]
+        parts = self._field, self._history, self._turns
+        self._history.guess = Forecast(*parts, trials, level, is_finish)
+        return trials
 
     def _last_chance(self, rung: int) -> list[Trial]:
         """What is left of the account completes the leader, if it still lacks folds."""
@@ -144,6 +154,6 @@ class Race:
     ) -> list[Trial]:
         stage, trials = self._history.stage, []
         for candidate in dict.fromkeys(candidates):
-            if folds := self._turns.take(candidate, level, n_groups):
+            if folds := self._folds.folds_of(self._turns.left(candidate, level)[:n_groups]):
                 trials.append(Trial(candidate, level, folds, self._number, rung, stage))
         return trials

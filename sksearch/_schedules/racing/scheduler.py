@@ -76,9 +76,9 @@ class Racing:
         if initial := sampler.enter(list(self._settings.initial)):
             yield history.trials(initial, full, history.open_bracket(), 0)
         most_entries = len(initial) + self._n_entries
-        field = Field(sampler, history, self._model, most_entries, self._is_closed)
+        field = Field(sampler, history, self._model, most_entries, self._is_closed, self._seed)
         rng = np.random.default_rng([self._seed, 5])
-        turns = Turns(history, rng)
+        turns = Turns(sampler.candidates, history, self._seed)
         ceiling = math.inf
         if self._settings.n_iter == "auto":
             ceiling = max(sampler.size - len(initial), 1) * full

@@ -1,8 +1,9 @@
 """Which folds a candidate gets next."""
 
-import numpy as np
+import zlib
 
 from sksearch._schedules.history import History
+from sksearch._space.candidates import Candidates
 
 
 class Turns:
@@ -11,13 +12,19 @@ class Turns:
     Each keeps its order of the folds at every budget, which lets its paused models go on.
     """
 
-    def __init__(self, history: History, rng: np.random.Generator) -> None:
-        self._history, self._folds = history, history.folds
+    def __init__(self, candidates: Candidates, history: History, seed: int) -> None:
+        self._candidates, self._history, self._seed = candidates, history, seed
         self._starts: dict[int, int] = {}
-        self._offset = int(rng.integers(len(self._folds)))
 
-    def take(self, candidate: int, level: int, n_groups: int) -> tuple[int, ...]:
-        start = self._starts.setdefault(candidate, self._offset + len(self._starts))
+    def deal(self, entrants: list[int]) -> None:
+        """Spread an opening evenly. Others start by their setting, so that it can be foreseen."""
+        for number, candidate in enumerate(entrants):
+            self._starts[candidate] = self._seed + number
+
+    def left(self, candidate: int, level: int) -> list[int]:
+        """The groups of folds that it has not had at this budget, in its order."""
+        start = self._starts.get(candidate)
+        if start is None:
+            start = zlib.crc32(self._candidates.points[candidate].tobytes(), self._seed)
         done = self._history.groups_done(candidate, level)
-        groups = [group for group in self._folds.in_turn(start) if group not in done]
-        return self._folds.folds_of(groups[:n_groups])
+        return [group for group in self._history.folds.in_turn(start) if group not in done]

@@ -12,6 +12,7 @@ from sksearch._budgets.adapter import Adapter, Surroundings, is_unmodified
 from sksearch._budgets.freezing import Frozen
 from sksearch._budgets.libraries.skorch import files, state
 from sksearch._budgets.libraries.skorch.training import train_in_stretches, train_plainly
+from sksearch._budgets.libraries.skorch.user_code import mentions
 from sksearch._budgets.request import TrainingRequest
 
 # Nets draw from PyTorch's one generator, so those in one process take turns.
@@ -33,7 +34,10 @@ class Net(Adapter):
         skorch.NeuralNet,
     )
     unit = "epochs"
-    is_automatic_budget = True
+    takes_turns = True
+
+    def is_automatic_budget(self, model: Any) -> bool:
+        return True
 
     def step_parameter(self, model: Any) -> str:
         return "max_epochs"
@@ -64,6 +68,15 @@ class Net(Adapter):
             and model.device is not None  # else something other than the net picks the generator
             and "epochs" not in request.fit_params
         )
+
+    def can_share(self, model: Any, request: TrainingRequest) -> bool:
+        """Not if the user's code may plan by the count, as for a one-cycle schedule."""
+        if not super().can_share(model, request) or files.are_read(model, request.scorer):
+            return False
+        # Only the net's own methods and its callbacks are handed the net.
+        callbacks = [value for name, value in vars(model).items() if name.startswith("callbacks")]
+        names, texts = mentions([type(model), *callbacks])
+        return "max_epochs" not in names | texts
 
     def train(
         self, model: Any, request: TrainingRequest, paused: Frozen | None

@@ -1,8 +1,11 @@
 """Training a skorch net in stretches that add up to one uninterrupted `fit`."""
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
+
+from skorch.callbacks import EpochScoring
 
 from sksearch._budgets.contents import content_digest
 from sksearch._budgets.freezing import Frozen
@@ -197,11 +200,28 @@ class _Stretch(_Fit):
         pause.device_generator = state.device_generator(net.device)
         pause.gradients = [weights.grad for _, weights in net.get_all_learnable_params()]
         pause.files = {file.name: file.read_bytes() for file in self._scratch.files()}
-        train_split, net.train_split = net.train_split, None
         data = [self._request.X, self._request.y, *self._datasets]
-        if audit.survives_a_pause(pause, net, self._given, data):
-            self.frozen = state.freeze(pause, net.device, self._request)
-        net.train_split = train_split
+        with _without_data(net):
+            if audit.survives_a_pause(pause, net, self._given, data):
+                self.frozen = state.freeze(pause, net.device, self._request)
+
+
+@contextmanager
+def _without_data(net: Any) -> Iterator[None]:
+    """Without the split, and the predictions that scoring callbacks drop before each epoch."""
+    held = [(net, "train_split", net.train_split)] + [
+        (callback, name, getattr(callback, name))
+        for _, callback in net.callbacks_
+        if type(callback) is EpochScoring
+        for name in ("y_trues_", "y_preds_")
+    ]
+    for owner, name, value in held:
+        setattr(owner, name, [] if isinstance(value, list) else None)
+    try:
+        yield
+    finally:
+        for owner, name, value in held:
+            setattr(owner, name, value)
 
 
 def _settings_read_once(net: Any) -> dict[str, Any]:

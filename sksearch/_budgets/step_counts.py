@@ -1,0 +1,38 @@
+"""Which parameter counts an estimator's trees or epochs, and whether one fit serves all counts."""
+
+from typing import Any
+
+from sksearch._budgets.adapter import Adapter
+from sksearch._budgets.libraries import adapter_for
+from sksearch._budgets.request import TrainingRequest
+from sksearch._budgets.wrappers import can_unwrap, inner_model
+
+
+def adapter_of(estimator: Any) -> Adapter:
+    return adapter_for(inner_model(estimator)[1])
+
+
+def step_parameter(estimator: Any) -> str | None:
+    """Its full name, as a search space would have it."""
+    prefix, model = inner_model(estimator)
+    adapter = adapter_for(model)
+    name = adapter.step_parameter(model)
+    # The constructor of a subclass need not list it.
+    is_accepted = name and (name in model.get_params() or not adapter.lists_its_parameters)
+    return f"{prefix}{name}" if is_accepted else None
+
+
+def shares_fits(estimator: Any, fit_params: dict[str, Any], scorer: Any) -> bool:
+    """As far as can be told without data. Each fit checks again."""
+    prefix, model = inner_model(estimator)
+    if prefix and not can_unwrap(estimator):
+        return False
+    routed = {
+        name: value
+        for path, value in fit_params.items()
+        for steps, _, name in [path.rpartition("__")]
+        if not steps or f"{steps}__" in prefix
+    }
+    adapter = adapter_for(model)
+    request = TrainingRequest(None, None, routed, 0, adapter.step_parameter(model), scorer=scorer)
+    return adapter.can_share(model, request)

@@ -1,0 +1,232 @@
+"""Getting fits done: from the checkpoint, from a guess that came true, or by a worker."""
+
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+from sksearch._execution.checkpoint.store import FitStore
+from sksearch._execution.guesses import Guesses
+from sksearch._execution.job import Job
+from sksearch._execution.messages import Reply, Task
+from sksearch._execution.reporter import Reporter
+from sksearch._execution.tasks import TaskMaker
+from sksearch._execution.time_limit import TimeLimit
+from sksearch._execution.warning_scope import show
+from sksearch._execution.workers.pool import FitTimeoutError, Pool, WorkerDiedError
+from sksearch._results.outcome import Outcome
+from sksearch._schedules.history import Fit
+
+_SECONDS_BETWEEN_LOOKS = 0.1
+_SHORTEST_FIT_WORTH_GUESSING = 0.01  # in seconds; a guess takes some milliseconds to make
+_TIMEOUTS_THAT_END_A_ROW = 2
+
+
+class _GivenUp(FitTimeoutError):
+    """The search's own decision, which `error_score="raise"` does not raise."""
+
+
+@dataclass(kw_only=True)
+class Dispatcher:
+    pool: Pool
+    job: Job
+    tasks: TaskMaker
+    limit: TimeLimit
+    reporter: Reporter
+    store: FitStore | None
+
+    def __post_init__(self) -> None:
+        self.outcomes: dict[Fit, Outcome] = {}  # of the fits that were asked for
+        self.timed_out: Counter[tuple[int, int]] = Counter()  # by candidate and budget
+        self.guesses = Guesses(self.tasks, self.pool.n_workers)
+        self._running: dict[Task, float] = {}  # with their starts
+        self._has_killed: set[Fit] = set()
+        self._seconds_per_resource: dict[int, float] = {}
+        self._longest_fit = 0.0
+
+    def obtain(
+        self, fits: list[Fit], not_after: Callable[[], float], guess: Callable[[], list[Fit]]
+    ) -> Iterator[Fit]:
+        """Yield each fit once it is in `outcomes`. Those for which there is no time never are."""
+        self._wanted = dict.fromkeys(fits)
+        for fit in fits:
+            if fit not in self.outcomes and not self._recall(fit):
+                self._claim(fit)
+        yield from self._finished(fits)
+        self._queue: deque[list[Fit]] = deque()
+        has_news = True
+        while self._wanted:
+            if not self._queue and time.time() < not_after():
+                self._line_up()
+            yield from self._start(not_after)
+            if not self._queue and not any(map(self._is_wanted, self._running)):
+                return
+            if self._queue:
+                self._make_room()
+            elif has_news and self._may_guess():
+                self._start_guesses(guess(), not_after())
+            n_idle, n_running = self.pool.n_idle(), len(self._running)
+            yield from self._collect()
+            has_news = len(self._running) < n_running or self.pool.n_idle() > n_idle
+
+    def _line_up(self) -> None:
+        """Queue the fits that are wanted and not under way."""
+        under_way = {fit for task in self._running if self._is_wanted(task) for fit in task.fits}
+        groups = self.tasks.group(fit for fit in self._wanted if fit not in under_way)
+        if self.pool.n_workers > 1 and math.isinf(self.limit.deadline.seconds):
+            groups.sort(key=self._expected_effort, reverse=True)
+        elif self.pool.n_workers > 1 and not self._longest_fit:
+            # If all workers hung on the first setting, no other fit could show that they are stuck.
+            others = [each for each in groups if each[0].candidate != groups[0][0].candidate]
+            for group in others[:1]:
+                groups.insert(1, groups.pop(groups.index(group)))
+        self._queue.extend(groups)
+
+    def _collect(self) -> Iterator[Fit]:
+        for task, result in chain(self.pool.wait(_SECONDS_BETWEEN_LOOKS), self._stuck_fits()):
+            self._receive(task, result)
+            yield from self._finished(task.fits)
+
+    def _finished(self, fits: list[Fit]) -> Iterator[Fit]:
+        for fit in fits:
+            if fit in self.outcomes and fit in self._wanted:
+                del self._wanted[fit]
+                yield fit
+
+    def _is_wanted(self, task: Task) -> bool:
+        return any(fit in self._wanted for fit in task.fits) and self.guesses.is_valid(task)
+
+    def _expected_effort(self, fits: list[Fit]) -> tuple[int, float]:
+        """Long fits start first, so that none of them runs alone at the end."""
+        seconds = self._seconds_per_resource.get(fits[0].candidate, math.inf)
+        return max(fit.resources for fit in fits), seconds
+
+    def _start(self, not_after: Callable[[], float]) -> Iterator[Fit]:
+        if time.time() >= not_after():
+            self._queue.clear()
+        while self._queue and self.pool.n_idle():
+            task = self.tasks.make(self._queue.popleft(), not_after())
+            if self.timed_out[task.last[:2]] >= _TIMEOUTS_THAT_END_A_ROW:
+                self._fail(task, _GivenUp("The fit was skipped, as other folds timed out."))
+                yield from self._finished(task.fits)
+            else:
+                self._submit(task)
+
+    def _submit(self, task: Task) -> None:
+        self._running[task] = time.time()
+        self.pool.submit(task)
+
+    def _make_room(self) -> None:
+        """Fits that are asked for take the place of guesses, the latest first."""
+        unwanted = [task for task in self._running if task.is_guess and not self._is_wanted(task)]
+        for task in unwanted[::-1][: len(self._queue)]:
+            self.pool.preempt(task)
+
+    def _may_guess(self) -> bool:
+        are_fits_quick = 0 < self._longest_fit < _SHORTEST_FIT_WORTH_GUESSING
+        return not are_fits_quick and self.pool.takes_guesses and self.pool.n_idle() > 0
+
+    def _start_guesses(self, likely: list[Fit], not_after: float) -> None:
+        busy = {self.tasks.model_of(task.last) for task in self._running}
+        new = [
+            fit
+            for fit in dict.fromkeys(likely)
+            if fit not in self.outcomes and self.guesses.is_new(fit)
+        ]
+        for fits in self.tasks.group(new):
+            if not self.pool.n_idle() or time.time() >= not_after:
+                break
+            is_stored = self.store is not None and self._stored(fits[0]) is not None
+            if self.tasks.model_of(fits[0]) not in busy and not is_stored:
+                self._submit(self.tasks.make(fits, not_after, is_guess=True))
+
+    def _stuck_fits(self) -> Iterator[tuple[Task, FitTimeoutError]]:
+        if not self.pool.can_abandon or math.isinf(self.limit.deadline.seconds):
+            return
+        message = "The fit took far longer than the others, and was given up to keep to max_time."
+        for task, start in list(self._running.items()):
+            if self._is_wanted(task) and self.limit.is_stuck(task.last.resources, start):
+                self.pool.abandon(task)
+                yield task, _GivenUp(message)
+
+    def _receive(self, task: Task, result: Reply | BaseException | None) -> None:
+        """None is the result of a task that was preempted."""
+        del self._running[task]
+        if isinstance(result, Reply) and result.outcomes:
+            self._note_time(task.last, list(result.outcomes.values()))
+        if isinstance(result, KeyboardInterrupt):
+            raise result
+        wanted = [fit for fit in task.fits if fit in self._wanted and self._is_wanted(task)]
+        if not isinstance(result, WorkerDiedError | FitTimeoutError | None):
+            self.guesses.keep(task, result)
+            for fit in wanted:
+                self._claim(fit)
+        elif result is None:
+            self._queue.extendleft([wanted] if wanted else [])
+        elif not wanted:
+            self.guesses.avoid(task)
+        elif isinstance(result, WorkerDiedError) and task.last not in self._has_killed:
+            self._has_killed.add(task.last)  # something else may have ended the worker
+            self._queue.appendleft(wanted)
+        elif type(result) is FitTimeoutError and len(wanted) > 1:
+            # They may have been fitted one after another, so the largest gets the time to itself.
+            self._queue.extendleft([wanted[:-1], wanted[-1:]])
+        else:
+            self._fail(task, result)
+
+    def _note_time(self, fit: Fit, outcomes: list[Outcome]) -> None:
+        seconds = sum(outcome.seconds for outcome in outcomes)
+        self._seconds_per_resource[fit.candidate] = seconds / fit.resources
+        self._longest_fit = max(self._longest_fit, seconds)
+        if not any(outcome.fit_error for outcome in outcomes):
+            self.limit.observe_fit(fit.resources, seconds)
+
+    def _fail(self, task: Task, error: BaseException) -> None:
+        """The largest count is to blame. The smaller ones go back into the queue."""
+        is_timeout = isinstance(error, FitTimeoutError)
+        if smaller := [fit for fit in task.fits[:-1] if fit in self._wanted]:
+            self._queue.appendleft(smaller)
+        if task.last not in self._wanted:
+            return
+        must_raise = (
+            self.job.raise_errors if is_timeout else self.job.must_raise(task.last.resources)
+        )
+        if must_raise and not isinstance(error, _GivenUp):
+            raise error
+        self.timed_out[task.last[:2]] += is_timeout
+        self._accept(task.last, Outcome(fit_error=f"{error}\n"), is_repeatable=False)
+
+    def _claim(self, fit: Fit) -> None:
+        """Only now do a task's errors, warnings and paused model count."""
+        task, reply = self.guesses.take(fit)
+        if isinstance(reply, BaseException):
+            raise reply
+        if task is None or reply is None or fit not in reply.outcomes:
+            return
+        show(reply.warnings)
+        reply.warnings.clear()
+        if fit == task.last:
+            self.tasks.paused.put(self.tasks.family(fit.candidate), fit.fold, reply.paused)
+        self._accept(fit, reply.outcomes[fit], reply.is_repeatable)
+
+    def _accept(self, fit: Fit, outcome: Outcome, is_repeatable: bool) -> None:
+        params = self.tasks.candidates.params[fit.candidate]
+        self.outcomes[fit] = outcome
+        if self.store and is_repeatable:
+            self.store.save(params, fit.resources, fit.fold, outcome)
+        self.reporter.finish_fit(params, fit.resources, fit.fold, outcome)
+
+    def _stored(self, fit: Fit) -> Outcome | None:
+        params = self.tasks.candidates.params[fit.candidate]
+        return self.store.load(params, fit.resources, fit.fold) if self.store else None
+
+    def _recall(self, fit: Fit) -> bool:
+        outcome = self._stored(fit)
+        has_failed = outcome is not None and (outcome.fit_error or outcome.score_error)
+        if outcome is None or has_failed and self.job.must_raise(fit.resources):
+            return False
+        self.outcomes[fit] = outcome
+        self._note_time(fit, [outcome])
+        return True

@@ -1,0 +1,155 @@
+"""A pool of local processes.
+
+joblib's own cannot end one fit, and loses all workers when one dies.
+"""
+
+import math
+import os
+import threading
+import time
+from dataclasses import dataclass
+from multiprocessing.connection import wait
+from pathlib import Path
+
+from sksearch._execution.job import Job
+from sksearch._execution.messages import Task
+from sksearch._execution.workers.parcel import Parcel, RemoteJob
+from sksearch._execution.workers.pool import FitTimeoutError, Pool, Results, WorkerDiedError
+from sksearch._execution.workers.process import LOADED, WorkerProcess
+
+_SECONDS_TO_MAKE_WAY = 0.25  # after which a guess that is deep in compiled code is killed
+_SECONDS_TO_MAKE_WAY_AT_THE_END = 0.05
+_MOST_FAILED_STARTS = 3  # per worker
+
+# Workers wait here for the next search, since starting one takes seconds.
+_resting: list[WorkerProcess] = []
+_lock = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_resting.clear)
+
+
+@dataclass(eq=False)
+class _Slot:
+    worker: WorkerProcess
+    is_loading: bool = True
+    task: Task | None = None
+    time_limit: float = math.inf
+    makes_way_by: float = math.inf
+
+    @property
+    def is_idle(self) -> bool:
+        return not self.is_loading and self.task is None
+
+
+class ProcessPool(Pool):
+    can_abandon = True
+
+    def __init__(
+        self, job: Job, n_workers: int, environment: dict[str, str], folder: Path, forks: bool
+    ) -> None:
+        super().__init__(job)
+        self.n_workers, self.takes_guesses = n_workers, n_workers > 1
+        self._environment, self._forks = environment, forks
+        self._parcel = Parcel.of(RemoteJob(job), shares_files=True).save(folder / "job")
+        self._failed_starts = 0
+        self._slots: list[_Slot] = []
+        for _ in range(n_workers):
+            self._slots.append(self._new_slot())
+
+    def _new_slot(self) -> _Slot:
+        worker = None if self._forks else _wake(self._environment)
+        worker = worker or WorkerProcess(self._environment, self._forks)
+        worker.load(self._parcel)
+        return _Slot(worker)
+
+    def n_idle(self) -> int:
+        return sum(slot.is_idle for slot in self._slots)
+
+    def submit(self, task: Task) -> None:
+        slot = next(slot for slot in self._slots if slot.is_idle)
+        slot.worker.send(task)
+        slot.task, slot.makes_way_by = task, math.inf
+        slot.time_limit = time.monotonic() + (self._job.max_fit_time or math.inf)
+
+    def wait(self, timeout: float) -> Results:
+        busy = [slot for slot in self._slots if not slot.is_idle]
+        due = min((min(s.time_limit, s.makes_way_by) for s in busy if s.task), default=math.inf)
+        timeout = max(min(timeout, due - time.monotonic()), 0)
+        ready = wait([slot.worker.connection for slot in busy], timeout)
+        results: Results = []
+        for slot in busy:
+            task, now = slot.task, time.monotonic()
+            if slot.worker.connection in ready or not ready and slot.worker.has_answer():
+                results += self._read(slot)
+            elif task and now >= min(slot.time_limit, slot.makes_way_by):
+                is_late = now >= slot.time_limit
+                error = FitTimeoutError.after(self._job.max_fit_time or 0) if is_late else None
+                results.append((task, error))
+                self._replace(slot)
+        return results
+
+    def _read(self, slot: _Slot) -> Results:
+        answer, task = slot.worker.receive(), slot.task
+        if isinstance(answer, WorkerDiedError):
+            self._failed_starts += task is None
+            if self._failed_starts > _MOST_FAILED_STARTS * self.n_workers:
+                raise RuntimeError(
+                    "The worker processes die before their first fit. They may lack the memory "
+                    "for the data: lower n_jobs."
+                )
+            self._replace(slot)
+        elif task is None and answer != LOADED:
+            raise answer
+        elif answer is None and self._job.devices:  # it may have been cut while it claimed one
+            self._job.devices.release(slot.worker.pid)
+        slot.is_loading, slot.task = False, None
+        return [(task, answer)] if task else []
+
+    def _replace(self, slot: _Slot) -> None:
+        self._kill(slot)
+        self._slots[self._slots.index(slot)] = self._new_slot()
+
+    def _kill(self, slot: _Slot) -> None:
+        slot.worker.kill()
+        if self._job.devices:
+            self._job.devices.release(slot.worker.pid)
+
+    def preempt(self, task: Task) -> None:
+        for slot in self._slots:
+            if slot.task is task and math.isinf(slot.makes_way_by):
+                slot.makes_way_by = time.monotonic() + _SECONDS_TO_MAKE_WAY
+                slot.worker.preempt()
+
+    def abandon(self, task: Task) -> None:
+        for slot in [slot for slot in self._slots if slot.task is task]:
+            self._replace(slot)
+
+    def close(self, is_interrupted: bool) -> None:
+        for slot in self._slots:
+            if slot.task:
+                slot.worker.preempt()
+        end = time.monotonic() + _SECONDS_TO_MAKE_WAY_AT_THE_END
+        for slot in self._slots:
+            is_kept = not is_interrupted and not self._forks
+            if is_kept and not slot.is_idle:
+                has_answer = slot.worker.connection.poll(max(end - time.monotonic(), 0))
+                is_kept = has_answer and not isinstance(slot.worker.receive(), WorkerDiedError)
+            if is_kept:
+                slot.worker.load(None)
+                with _lock:
+                    _resting.append(slot.worker)
+            else:
+                self._kill(slot)
+        while is_interrupted and _wake({}):
+            pass
+
+
+def _wake(environment: dict[str, str]) -> WorkerProcess | None:
+    """A resting worker with these thread limits. Those with others are ended."""
+    with _lock:
+        while _resting:
+            worker = _resting.pop()
+            if worker.environment == environment and worker.is_alive():
+                return worker
+            worker.kill()
+    return None

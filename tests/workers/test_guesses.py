@@ -1,0 +1,107 @@
+"""Idle workers run the fits that are likely to come next, and nobody can tell."""
+
+from itertools import accumulate
+
+import numpy as np
+import pytest
+from joblib import parallel_config
+from scipy.stats import uniform
+from sklearn.base import clone
+from sklearn.datasets import make_friedman1
+from sklearn.ensemble import GradientBoostingRegressor
+
+from sksearch import HarmonicaSearchCV, HyperbandSearchCV
+from sksearch._execution import dispatcher
+from tests.helpers import (
+    NO_DATA,
+    ONE_FOLD,
+    assert_same_results,
+    formula_search,
+    same_for_any_n_jobs,
+)
+from tests.workers import spies
+from tests.workers.spies import ALL_FITS, X, asked, events, scripted
+
+
+@pytest.fixture(autouse=True)
+def guesses_even_for_quick_fits(monkeypatch):
+    monkeypatch.setattr(dispatcher, "_SHORTEST_FIT_WORTH_GUESSING", 0)
+
+
+def test_idle_workers_run_fits_that_are_asked_for_later(Search, tmp_path):
+    options = same_for_any_n_jobs(Search)
+    alone = scripted(Search, **options).fit(X)
+    with parallel_config(backend="threading"):
+        together = scripted(Search, log=tmp_path / "log", pace=0.02, n_jobs=8, **options).fit(X)
+    assert_same_results(together.cv_results_, alone.cv_results_)
+    started = [event[:3] for event in events(tmp_path / "log")]
+    assert len(started) == len(set(started))
+    assert set(started) > asked(alone)
+
+
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
+@pytest.mark.parametrize("act", [spies.complain, spies.hang], ids=lambda act: act.__name__)
+@pytest.mark.filterwarnings("error")
+def test_what_goes_wrong_in_a_wrong_guess_neither_counts_nor_delays(act, backend, tmp_path):
+    alone = scripted(HyperbandSearchCV).fit(X)
+    options = {"log": tmp_path / "log", "pace": 0.01, "n_jobs": 6, "error_score": "raise"}
+    search = scripted(HyperbandSearchCV, act=act, when=ALL_FITS - asked(alone), **options)
+    with parallel_config(backend=backend):
+        assert_same_results(search.fit(X).cv_results_, alone.cv_results_)
+    assert {event[:3] for event in events(tmp_path / "log")} - asked(alone)
+
+
+@pytest.mark.parametrize("act", [spies.die, spies.hang_in_compiled_code], ids=lambda a: a.__name__)
+def test_a_guess_that_takes_its_process_down_does_not_count(act, tmp_path):
+    alone = scripted(HyperbandSearchCV).fit(X)
+    options = {"log": tmp_path / "log", "pace": 0.01, "n_jobs": 6}
+    search = scripted(HyperbandSearchCV, act=act, when=ALL_FITS - asked(alone), **options)
+    with parallel_config(backend="multiprocessing"):
+        assert_same_results(search.fit(X).cv_results_, alone.cv_results_)
+    assert {event[:3] for event in events(tmp_path / "log")} - asked(alone)
+
+
+def test_only_the_warnings_of_fits_that_are_asked_for_are_shown(tmp_path):
+    options = {"log": tmp_path / "log", "pace": 0.01, "n_jobs": 8, "refit": False}
+    search = scripted(HyperbandSearchCV, act=spies.warn, when=ALL_FITS, **options)
+    with parallel_config(backend="threading"), pytest.warns(match="a complaint") as caught:
+        search.fit(X)
+        spies.wait_for_guesses()
+    assert len(caught) == len(asked(search)) < len(events(tmp_path / "log"))
+
+
+def test_no_more_fits_run_at_once_than_there_are_processes(tmp_path):
+    with parallel_config(backend="multiprocessing"):
+        scripted(HyperbandSearchCV, log=tmp_path / "log", pace=0.01, n_jobs=4).fit(X)
+    assert len({event[3] for event in events(tmp_path / "log")}) == 4
+
+
+@pytest.mark.parametrize("cv", [ONE_FOLD, ONE_FOLD * 3], ids=["one split", "raced"])
+@pytest.mark.parametrize("options", [{}, {"n_brackets": "all"}, {"n_iter": 30}], ids=str)
+def test_guessing_changes_no_draw(Search, options, cv):
+    space = {"a": uniform(0, 5), "b": uniform(0, 4)}
+    options = options | same_for_any_n_jobs(Search)
+    search = formula_search(Search, space=space, cv=cv, racing=True, **options)
+    with parallel_config(backend="threading"):
+        together = clone(search).set_params(n_jobs=7).fit(*NO_DATA)
+    assert_same_results(together.cv_results_, search.fit(*NO_DATA).cv_results_)
+
+
+def test_guessing_changes_no_continued_or_shared_fit(Search):
+    grid = {"n_estimators": [4, 9, 27], "max_depth": [1, 2, 3], "learning_rate": [0.1, 0.3, 0.9]}
+    model, data = GradientBoostingRegressor(subsample=0.7), make_friedman1(80, random_state=0)
+    search = Search(model, grid, racing=True, cv=3, random_state=0, **same_for_any_n_jobs(Search))
+    with parallel_config(backend="threading"):
+        together = clone(search).set_params(n_jobs=6).fit(*data)
+    assert_same_results(together.cv_results_, search.fit(*data).cv_results_)
+
+
+def test_harmonica_runs_hyperjump_in_batches_that_do_not_follow_n_jobs(tmp_path):
+    alone = scripted(HarmonicaSearchCV, base_search="hyperjump").fit(X)
+    options = {"base_search": "hyperjump", "log": tmp_path / "log", "pace": 0.03, "n_jobs": 16}
+    with parallel_config(backend="threading"):
+        assert_same_results(
+            scripted(HarmonicaSearchCV, **options).fit(X).cv_results_, alone.cv_results_
+        )
+    changes = [1 if line[0] == "s" else -1 for line in (tmp_path / "log").read_text().splitlines()]
+    assert np.mean(list(accumulate(changes))) > 6
