@@ -87,6 +87,16 @@ def test_guessing_changes_no_draw(Search, options, cv):
     assert_same_results(together.cv_results_, search.fit(*NO_DATA).cv_results_)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_guessing_does_not_mind_settings_that_are_listed_twice(Search, seed):
+    space = [{"a": [2, 3, 4, 5], "b": [0, 1, 2]}, {"a": [0, 1, 3, 4], "b": [0, 1, 2, 3]}]
+    options = {"initial_params": [{"a": 4, "b": 2}, {"a": 3, "b": 1}], "random_state": seed}
+    search = scripted(Search, space, **options | same_for_any_n_jobs(Search))
+    with parallel_config(backend="threading"):
+        together = clone(search).set_params(n_jobs=7).fit(X)
+    assert_same_results(together.cv_results_, search.fit(X).cv_results_)
+
+
 def test_guessing_changes_no_continued_or_shared_fit(Search):
     grid = {"n_estimators": [4, 9, 27], "max_depth": [1, 2, 3], "learning_rate": [0.1, 0.3, 0.9]}
     model, data = GradientBoostingRegressor(subsample=0.7), make_friedman1(80, random_state=0)

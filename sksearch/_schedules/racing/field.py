@@ -100,8 +100,8 @@ class Field:
         def is_open(index: int) -> bool:
             if index < len(tried):
                 return may_run(tried[index])
-            candidate = candidates.find(self._points[index - len(tried)])
-            return candidate is None or not self._history.reached(candidate)
+            # By its setting, which may have been tried under another point.
+            return not self._history.reached(candidates.add_point(self._points[index - len(tried)]))
 
         standings = Standings(self._model, features)
         place = {candidate: index for index, candidate in enumerate(tried)}
