@@ -53,6 +53,9 @@ class Adapter:
         """Whether `resource="auto"` takes its steps."""
         return False
 
+    def warm_up(self) -> None:
+        """Import what the library would import during its first fit."""
+
     def isolate(self, model: Any, surroundings: Surroundings) -> AbstractContextManager[Any]:
         """Entered around fitting and scoring, on a copy of the user's model."""
         return nullcontext()

@@ -184,6 +184,8 @@ class BudgetedSearch(SearchBase):
             max_fit_time=setup.arguments.seconds_per_fit(),
         )
         pool = stack.enter_context(open_pool(job, setup.n_workers, self.pre_dispatch, scratch))
+        if self.refit:
+            job.warm_up()  # while the workers start
         total = schedule.plan.resources() * n_folds
         progress = stack.enter_context(Progress(self.verbose, total, type(self).__name__))
         tasks = TaskMaker(

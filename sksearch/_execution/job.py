@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from sksearch._budgets.libraries import adapter_for
+from sksearch._budgets.nesting import nested_models
 from sksearch._budgets.preprocessing import Preprocessed, TrainingData
 from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.resource import Resource
@@ -53,6 +54,10 @@ class Job:
 
     def must_raise(self, resources: int) -> bool:
         return self.raise_errors and self.resource.maximum in (None, resources)
+
+    def warm_up(self) -> None:
+        for model in nested_models(self.estimator):
+            adapter_for(model).warm_up()
 
     def run(self, task: Task) -> Reply:
         reply = Reply()

@@ -1,10 +1,10 @@
 """One worker process, which can be interrupted or killed without harm to the others."""
 
+import gc
 import multiprocessing
 import os
 import signal
 import sys
-import time
 import traceback
 from contextlib import suppress
 from typing import Any
@@ -20,6 +20,8 @@ from sksearch._execution.workers.pool import WorkerDiedError
 _IDLE_SECONDS = 300  # between searches, as for joblib's workers
 _PREEMPT = getattr(signal, "SIGUSR1", None)
 LOADED = "loaded"
+# Imports are most of a worker's start, and collecting garbage among them finds none.
+_START = f"import gc; gc.disable(); from {__name__} import _serve; _serve(connection, None)"
 
 
 class WorkerProcess:
@@ -33,7 +35,7 @@ class WorkerProcess:
             self._process = multiprocessing.Process(target=_serve, args=(theirs, self.connection))
         else:
             self._process = get_context("loky").Process(
-                target=_serve, args=(theirs, None), env=environment
+                target=exec, args=(_START, {"connection": theirs}), env=environment
             )
         # A daemon, such as a Dask worker, may have no children, lest they be orphaned. These exit
         # when their pipe closes.
@@ -45,7 +47,7 @@ class WorkerProcess:
         finally:
             config["daemon"] = was_daemon
         theirs.close()
-        self.pid, self.started = self._process.pid, time.monotonic()
+        self.pid = self._process.pid
         # At exit, multiprocessing runs this before it waits for its children.
         self.kill = multiprocessing.util.Finalize(
             self, _kill, (self._process, self.connection), exitpriority=0
@@ -113,6 +115,8 @@ class _Server:
             os.environ.clear()
             os.environ.update(environment)
             self.job = parcel.open()
+            self.job.job.warm_up()
+            _resume_collecting()
             return LOADED
         self._was_preempted = False
         try:
@@ -126,6 +130,12 @@ class _Server:
                 raise
         # Also if the fit swallowed the interruption, since its score would be of a cut fit.
         return None if self._was_preempted else reply
+
+
+def _resume_collecting() -> None:
+    if not gc.isenabled():
+        gc.freeze()
+        gc.enable()
 
 
 def _serve(connection: Any, inherited: Any) -> None:

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import skorch
+import torch
 from torch.utils.data import DataLoader
 
 from sksearch._budgets.adapter import Adapter, Surroundings, is_unmodified
@@ -44,6 +45,9 @@ class Net(Adapter):
 
     def is_unmodified(self, model: Any) -> bool:
         return is_unmodified(type(model), self.classes, _MAY_OVERRIDE)
+
+    def warm_up(self) -> None:
+        torch.optim.SGD([torch.empty(0)], lr=1)  # the first optimiser loads PyTorch's compiler
 
     @contextmanager
     def isolate(self, model: Any, surroundings: Surroundings) -> Iterator[None]:
