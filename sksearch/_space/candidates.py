@@ -52,7 +52,10 @@ class Candidates:
     def add_point(self, point: np.ndarray) -> int:
         candidate = self.find(point)
         if candidate is None:
-            candidate = self._by_point[point.tobytes()] = self.add(point, self.space.params(point))
+            params = self.space.params(point)
+            # Which of its points is met first may depend on what idle workers have guessed.
+            candidate = self.add(self.space.first_alike(point, params), params)
+            self._by_point[point.tobytes()] = candidate
         return candidate
 
     def find(self, point: np.ndarray) -> int | None:

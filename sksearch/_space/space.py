@@ -95,6 +95,15 @@ class Space:
             (self._point_in(index, params) for index in range(len(self._columns))), key=misfit
         )
 
+    def first_alike(self, point: np.ndarray, params: Params) -> np.ndarray:
+        """The point of the same setting in the first branch that lists it."""
+        for branch in range(self.branch_of(point)):
+            if self._branch_specs[branch].keys() == params.keys():
+                other = self._point_in(branch, params)
+                if identity_of(self.params(other)) == identity_of(params):
+                    return other
+        return point
+
     def _point_in(self, branch: int, params: Params) -> np.ndarray:
         point = np.full(len(self.dimensions), np.nan)
         point[0] = self.dimensions[0].locate(str(branch))
