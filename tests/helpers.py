@@ -87,12 +87,13 @@ def formula_search(cls, function=learning_bowl, space=GRID, *, steps=27, **optio
 class Logged(BaseEstimator):
     """Appends a line per fit to the file in $FIT_LOG, and sleeps `pace` seconds per step."""
 
-    def __init__(self, a=0, b=0, steps=27, pace=0.0, fatal_a=None):
+    def __init__(self, a=0, b=0, steps=27, pace=0.0, fatal_a=None, hanging_a=None):
         self.a = a
         self.b = b
         self.steps = steps
         self.pace = pace
         self.fatal_a = fatal_a
+        self.hanging_a = hanging_a
 
     def fit(self, X, y=None):
         if self.a == self.fatal_a:
@@ -100,7 +101,7 @@ class Logged(BaseEstimator):
         if log := os.environ.get("FIT_LOG"):
             with open(log, "a") as file:
                 print(self.a, self.b, self.steps, X[0, 0], os.getpid(), time.time(), file=file)
-        time.sleep(self.pace * self.steps)
+        time.sleep(600 if (self.a, self.b) == (self.hanging_a, 0) else self.pace * self.steps)
         self.noise_ = np.random.normal(scale=1e-4)
         return self
 

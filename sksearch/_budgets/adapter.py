@@ -56,6 +56,10 @@ class Adapter:
     def warm_up(self) -> None:
         """Import what the library would import during its first fit."""
 
+    def unseeded_weights(self, model: Any) -> list[Any]:
+        """Writable arrays of an unfitted model that the same script would draw anew."""
+        return []
+
     def isolate(self, model: Any, surroundings: Surroundings) -> AbstractContextManager[Any]:
         """Entered around fitting and scoring, on a copy of the user's model."""
         return nullcontext()

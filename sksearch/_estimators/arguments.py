@@ -33,6 +33,10 @@ class Arguments:
     devices: Any
     n_jobs: int | None
     refit: Any
+    verbose: int
+    pre_dispatch: int | str
+    error_score: float | Literal["raise"]
+    return_train_score: bool
 
     @classmethod
     def of(cls, search: Any) -> Self:

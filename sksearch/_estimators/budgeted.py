@@ -4,42 +4,33 @@ import math
 import os
 import time
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from sksearch._budgets.step_cache import StepCache
 from sksearch._budgets.training import seeded_fit
 from sksearch._compat import Interval, StrOptions, fit_context, named_scorers
 from sksearch._estimators.arguments import Arguments
 from sksearch._estimators.base import SearchBase
 from sksearch._estimators.plan import describe
 from sksearch._estimators.setup import Setup
+from sksearch._estimators.wiring import fit_keys, open_runner
 from sksearch._execution.checkpoint.file import CheckpointFile
-from sksearch._execution.checkpoint.fingerprint import fingerprint
-from sksearch._execution.checkpoint.store import FitStore
+from sksearch._execution.checkpoint.resumption import Resumption
+from sksearch._execution.checkpoint.store import FitStore, StaleFitsError
 from sksearch._execution.clock import Deadline
-from sksearch._execution.dispatcher import Dispatcher
 from sksearch._execution.inputs import Inputs
 from sksearch._execution.interrupts import interrupts_resurface
-from sksearch._execution.job import Job, configured
-from sksearch._execution.paused import PausedModels, memory_limit
-from sksearch._execution.progress import Progress
-from sksearch._execution.reporter import Reporter
-from sksearch._execution.runner import Runner
-from sksearch._execution.tasks import TaskMaker
-from sksearch._execution.time_limit import TimeLimit
-from sksearch._execution.workers.backends import open_pool
-from sksearch._execution.workers.devices import Devices
+from sksearch._execution.job import configured
 from sksearch._randomness import derive_seed, may_borrow_globals, resolve_seed
 from sksearch._results.cv_results import build_results, column_label, select_rows
 from sksearch._results.failures import report_failures
 from sksearch._results.outcome import SINGLE_METRIC
 from sksearch._results.record import Record
 from sksearch._schedules.schedule import Schedule, Scheduler
-from sksearch._scratch import Scratch
 
 COUNT = Interval(Integral, 1, None, closed="left")
 AUTO = StrOptions({"auto"})
@@ -98,7 +89,7 @@ class BudgetedSearch(SearchBase):
         """
         self._validate_params()
         inputs = self._read_inputs(X, y, params)
-        setup = self._set_up(inputs, resolve_seed(self.random_state))
+        setup = self._set_up(Arguments.of(self), inputs, resolve_seed(self.random_state))
         return describe(setup, self._make_scheduler(setup).plan())
 
     @fit_context(prefer_skip_nested_validation=False)
@@ -122,92 +113,63 @@ class BudgetedSearch(SearchBase):
         inputs = self._read_inputs(X, y, params)
         with ExitStack() as stack:
             setup, store = self._set_up_with_checkpoint(inputs, stack)
-            scheduler = self._make_scheduler(setup)
-            schedule = Schedule(scheduler, setup.history)
-            record = Record(len(setup.folds), self.refit, self._check_refit_for_multimetric)
-            runner = self._make_runner(setup, schedule, record, store, deadline, stack)
-            self._forget_previous_fit()
-            try:
-                runner.run()
-            finally:  # so that Ctrl-C and errors leave the finished evaluations behind
-                self._store_results(setup, record)
-                self._store_findings(setup, scheduler, record)
-        self._choose_winner(record, schedule.plan.is_exhaustive)
+            while True:
+                try:
+                    record, is_exhaustive = self._search(setup, store, deadline)
+                    break
+                except StaleFitsError:  # the store has dropped them
+                    setup = Setup(setup.arguments, inputs, setup.folds, setup.seed)
+        self._choose_winner(record, is_exhaustive)
         if self.refit:
-            self._refit(inputs, setup.seed)
+            self._refit(setup)
         self._store_scorer(inputs)
         return self
 
-    def _set_up(self, inputs: Inputs, seed: int) -> Setup:
-        return Setup(Arguments.of(self), inputs, self._split(inputs, seed), seed)
+    def _set_up(self, arguments: Arguments, inputs: Inputs, seed: int) -> Setup:
+        return Setup(arguments, inputs, self._split(inputs, seed), seed)
 
     def _set_up_with_checkpoint(
         self, inputs: Inputs, stack: ExitStack
     ) -> tuple[Setup, FitStore | None]:
-        seed = resolve_seed(self.random_state)
+        arguments, seed = Arguments.of(self), resolve_seed(self.random_state)
         if self.checkpoint is None:
-            return self._set_up(inputs, seed), None
+            return self._set_up(arguments, inputs, seed), None
         file = stack.enter_context(closing(CheckpointFile(self.checkpoint)))
-        data = inputs.X, inputs.y, inputs.fit_params, inputs.score_params
-        problem = fingerprint([configured(self.estimator, {}), self.scoring, *data])
+        arguments = replace(arguments, estimator=configured(self.estimator, {}))
+        resumption = Resumption(file, arguments.estimator, self.scoring, inputs)
         if self.random_state is None:
-            seed = file.shared_seed(problem, seed)
-        setup = self._set_up(inputs, seed)
-        return setup, FitStore(
-            file,
-            [problem, seed, setup.folds],
-            bool(self.return_train_score),
-            setup.resource,
-            setup.subsets,
+            seed = resumption.shared_seed(seed)
+        setup = self._set_up(arguments, inputs, seed)
+        return setup, resumption.open_store(
+            seed, setup.folds, fit_keys(setup), setup.n_workers, arguments.return_train_score
         )
 
-    def _make_runner(
-        self,
-        setup: Setup,
-        schedule: Schedule,
-        record: Record,
-        store: FitStore | None,
-        deadline: Deadline,
-        stack: ExitStack,
-    ) -> Runner:
-        scratch = stack.enter_context(closing(Scratch()))
-        resource, n_folds = setup.resource, len(setup.folds)
-        job = Job(
-            configured(self.estimator, {}),
-            setup.inputs,
-            resource,
-            setup.seed,
-            raise_errors=self.error_score == "raise",
-            return_train_score=self.return_train_score,
-            cache=StepCache(memory_limit()),
-            devices=Devices(self.devices, str(scratch.path())) if self.devices else None,
-            max_fit_time=setup.arguments.seconds_per_fit(),
-        )
-        pool = stack.enter_context(open_pool(job, setup.n_workers, self.pre_dispatch, scratch))
-        if self.refit:
-            job.warm_up()  # while the workers start
-        total = schedule.plan.resources() * n_folds
-        progress = stack.enter_context(Progress(self.verbose, total, type(self).__name__))
-        tasks = TaskMaker(
-            candidates=setup.candidates,
-            families=setup.families,
-            resource=resource,
-            rows_of=setup.rows_of,
-            paused=PausedModels(scratch, memory_limit()),
-        )
-        limit = TimeLimit(deadline, resource.maximum, math.ceil(n_folds / setup.n_workers))
-        reporter = Reporter(progress, resource.name, n_folds)
-        dispatcher = Dispatcher(
-            pool=pool, job=job, tasks=tasks, limit=limit, reporter=reporter, store=store
-        )
-        return Runner(
-            schedule=schedule,
-            dispatcher=dispatcher,
-            tasks=tasks,
-            record=record,
-            limit=limit,
-            reporter=reporter,
-        )
+    def _search(
+        self, setup: Setup, store: FitStore | None, deadline: Deadline
+    ) -> tuple[Record, bool]:
+        """The record, and whether the search was exhaustive."""
+        scheduler = self._make_scheduler(setup)
+        schedule = Schedule(scheduler, setup.history)
+        record = Record(len(setup.folds), self.refit, self._check_refit_for_multimetric)
+        with ExitStack() as stack:
+            runner = open_runner(
+                stack,
+                setup,
+                schedule=schedule,
+                record=record,
+                store=store,
+                deadline=deadline,
+                title=type(self).__name__,
+            )
+            self._forget_previous_fit()
+            try:
+                runner.run()
+            finally:  # so that Ctrl-C and errors leave the finished evaluations behind
+                if not (store and store.has_unchecked_fits):
+                    self.n_reused_fits_ = store.n_reused if store else 0
+                    self._store_results(setup, record)
+                    self._store_findings(setup, scheduler, record)
+        return record, schedule.plan.is_exhaustive
 
     def _recorded_error_score(self) -> float:
         return math.nan if self.error_score == "raise" else self.error_score
@@ -259,10 +221,10 @@ class BudgetedSearch(SearchBase):
         if not callable(self.refit):
             self.best_score_ = results[f"mean_test_{label}"][self.best_index_]
 
-    def _refit(self, inputs: Inputs, seed: int) -> None:
-        estimator = configured(self.estimator, self.best_params_)
+    def _refit(self, setup: Setup) -> None:
+        estimator, inputs = configured(setup.arguments.estimator, self.best_params_), setup.inputs
         data = (inputs.X,) if inputs.y is None else (inputs.X, inputs.y)
-        seed = derive_seed(seed, "refit")
+        seed = derive_seed(setup.seed, "refit")
         start = time.perf_counter()
         with seeded_fit(estimator, seed, owns_globals=may_borrow_globals()), interrupts_resurface():
             estimator.fit(*data, **inputs.fit_params)

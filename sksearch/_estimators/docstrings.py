@@ -44,7 +44,8 @@ max_fit_time : float or timedelta, default=None
     Seconds after which a fit, with its scoring, is ended and gets `error_score`. It needs worker
     processes or Dask, and starts a process if `n_jobs` is 1. The refit has no limit.
 checkpoint : str or path, default=None
-    An SQLite file that receives every finished fit, and from which a search resumes.
+    An SQLite file that receives every finished fit, and from which a search resumes. It first
+    runs three cheap stored fits again, and uses the others only if those agree.
 devices : list, default=None
     Devices such as `["cuda:0", "cuda:1"]`. Each running fit gets one to itself.
 scoring : str, callable, list, tuple or dict, default=None
@@ -78,6 +79,8 @@ best_estimator_, best_params_, best_score_, best_index_
     The winner, which has had every fold at the full budget. As in `GridSearchCV`.
 scorer_, n_splits_, refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
     As in `GridSearchCV`.
+n_reused_fits_ : int
+    How many fits came from the checkpoint.
 resource_ : str
     The budget that was used.
 min_resources_, max_resources_ : int

@@ -5,12 +5,14 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 
 from sksearch._execution.checkpoint.store import FitStore
 from sksearch._execution.guesses import Guesses
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
+from sksearch._execution.repeats import Repeats
 from sksearch._execution.reporter import Reporter
 from sksearch._execution.tasks import TaskMaker
 from sksearch._execution.time_limit import TimeLimit
@@ -41,21 +43,28 @@ class Dispatcher:
         self.outcomes: dict[Fit, Outcome] = {}  # of the fits that were asked for
         self.timed_out: Counter[tuple[int, int]] = Counter()  # by candidate and budget
         self.guesses = Guesses(self.tasks, self.pool.n_workers)
+        self._repeats = Repeats(self.pool, self.tasks)
         self._running: dict[Task, float] = {}  # with their starts
+        self._wanted: dict[Fit, None] = {}
+        self._queue: deque[list[Fit]] = deque()
         self._has_killed: set[Fit] = set()
         self._seconds_per_resource: dict[int, float] = {}
         self._longest_fit = 0.0
+        if self.store:
+            self.pool.on_early_reply = self._save
 
     def obtain(
         self, fits: list[Fit], not_after: Callable[[], float], guess: Callable[[], list[Fit]]
     ) -> Iterator[Fit]:
         """Yield each fit once it is in `outcomes`. Those for which there is no time never are."""
+        missing = [fit for fit in fits if fit not in self.outcomes and not self._recall(fit)]
+        if missing and self.store:
+            self.store.check(self._repeat)
         self._wanted = dict.fromkeys(fits)
-        for fit in fits:
-            if fit not in self.outcomes and not self._recall(fit):
-                self._claim(fit)
+        for fit in missing:
+            self._claim(fit)
         yield from self._finished(fits)
-        self._queue: deque[list[Fit]] = deque()
+        self._queue.clear()
         has_news = True
         while self._wanted:
             if not self._queue and time.time() < not_after():
@@ -70,6 +79,22 @@ class Dispatcher:
             n_idle, n_running = self.pool.n_idle(), len(self._running)
             yield from self._collect()
             has_news = len(self._running) < n_running or self.pool.n_idle() > n_idle
+
+    def finish(self) -> None:
+        if self.store:
+            self.store.finish(self._repeat)
+            self.reporter.count_reused(self.store.n_reused, len(self.outcomes))
+
+    def _repeat(self, fits: list[Fit]) -> list[Outcome]:
+        self._wanted, outcomes = {}, dict[Fit, Outcome]()
+        for fit in fits:
+            self._repeats.order(fit, partial(outcomes.__setitem__, fit))
+        for guess in [task for task in self._running if task.is_guess]:
+            self.pool.preempt(guess)
+        while len(outcomes) < len(fits):
+            self._repeats.start()
+            list(self._collect())
+        return [outcomes[fit] for fit in fits]
 
     def _line_up(self) -> None:
         """Queue the fits that are wanted and not under way."""
@@ -86,6 +111,9 @@ class Dispatcher:
 
     def _collect(self) -> Iterator[Fit]:
         for task, result in chain(self.pool.wait(_SECONDS_BETWEEN_LOOKS), self._stuck_fits()):
+            if task.is_repeat:
+                self._repeats.receive(task, result)
+                continue
             self._receive(task, result)
             yield from self._finished(task.fits)
 
@@ -106,6 +134,10 @@ class Dispatcher:
     def _start(self, not_after: Callable[[], float]) -> Iterator[Fit]:
         if time.time() >= not_after():
             self._queue.clear()
+        elif self.store:
+            for fit, outcome in self.store.fits_for_measuring_noise().items():
+                self._repeats.order(fit, partial(self.store.add_noise, outcome))
+            self._repeats.start()
         while self._queue and self.pool.n_idle():
             task = self.tasks.make(self._queue.popleft(), not_after())
             if self.timed_out[task.last[:2]] >= _TIMEOUTS_THAT_END_A_ROW:
@@ -138,7 +170,7 @@ class Dispatcher:
         for fits in self.tasks.group(new):
             if not self.pool.n_idle() or time.time() >= not_after:
                 break
-            is_stored = self.store is not None and self._stored(fits[0]) is not None
+            is_stored = self.store is not None and self.store.has(fits[0])
             if self.tasks.model_of(fits[0]) not in busy and not is_stored:
                 self._submit(self.tasks.make(fits, not_after, is_guess=True))
 
@@ -146,8 +178,9 @@ class Dispatcher:
         if not self.pool.can_abandon or math.isinf(self.limit.deadline.seconds):
             return
         message = "The fit took far longer than the others, and was given up to keep to max_time."
-        for task, start in list(self._running.items()):
-            if self._is_wanted(task) and self.limit.is_stuck(task.last.resources, start):
+        for task, start in (self._running | self._repeats.running).items():
+            is_awaited = task.is_repeat or self._is_wanted(task)
+            if is_awaited and self.limit.is_stuck(task.last.resources, start):
                 self.pool.abandon(task)
                 yield task, _GivenUp(message)
 
@@ -156,6 +189,7 @@ class Dispatcher:
         del self._running[task]
         if isinstance(result, Reply) and result.outcomes:
             self._note_time(task.last, list(result.outcomes.values()))
+            self._save(task, result)
         if isinstance(result, KeyboardInterrupt):
             raise result
         wanted = [fit for fit in task.fits if fit in self._wanted and self._is_wanted(task)]
@@ -196,7 +230,7 @@ class Dispatcher:
         if must_raise and not isinstance(error, _GivenUp):
             raise error
         self.timed_out[task.last[:2]] += is_timeout
-        self._accept(task.last, Outcome(fit_error=f"{error}\n"), is_repeatable=False)
+        self._accept(task.last, Outcome(fit_error=f"{error}\n"))
 
     def _claim(self, fit: Fit) -> None:
         """Only now do a task's errors, warnings and paused model count."""
@@ -209,24 +243,21 @@ class Dispatcher:
         reply.warnings.clear()
         if fit == task.last:
             self.tasks.paused.put(self.tasks.family(fit.candidate), fit.fold, reply.paused)
-        self._accept(fit, reply.outcomes[fit], reply.is_repeatable)
+        self._accept(fit, reply.outcomes[fit])
 
-    def _accept(self, fit: Fit, outcome: Outcome, is_repeatable: bool) -> None:
-        params = self.tasks.candidates.params[fit.candidate]
+    def _accept(self, fit: Fit, outcome: Outcome) -> None:
         self.outcomes[fit] = outcome
-        if self.store and is_repeatable:
-            self.store.save(params, fit.resources, fit.fold, outcome)
+        params = self.tasks.candidates.params[fit.candidate]
         self.reporter.finish_fit(params, fit.resources, fit.fold, outcome)
 
-    def _stored(self, fit: Fit) -> Outcome | None:
-        params = self.tasks.candidates.params[fit.candidate]
-        return self.store.load(params, fit.resources, fit.fold) if self.store else None
+    def _save(self, task: Task, reply: Reply) -> None:
+        """A guess too, since a crash may come before it is asked for."""
+        if self.store and not task.is_repeat and self.guesses.is_valid(task):
+            for fit, outcome in reply.outcomes.items():
+                self.store.save(fit, outcome)
 
     def _recall(self, fit: Fit) -> bool:
-        outcome = self._stored(fit)
-        has_failed = outcome is not None and (outcome.fit_error or outcome.score_error)
-        if outcome is None or has_failed and self.job.must_raise(fit.resources):
-            return False
-        self.outcomes[fit] = outcome
-        self._note_time(fit, [outcome])
-        return True
+        if outcome := self.store and self.store.load(fit):
+            self.outcomes[fit] = outcome
+            self._note_time(fit, [outcome])
+        return bool(outcome)

@@ -63,7 +63,7 @@ class Job:
         reply = Reply()
         if time.time() < task.not_after:
             with ExitStack() as stack:
-                if task.is_guess:
+                if task.is_guess or task.is_repeat:
                     stack.enter_context(held_back(reply.warnings))
                 if len(task.stops) > 1:
                     _Fit(self, task, reply).run()
@@ -112,9 +112,6 @@ class _Fit:
     def _describe(self, error: Exception, stop: Stop | None = None) -> str:
         if self._job.must_raise((stop or self._last).fit.resources):
             raise error
-        is_out_of_memory = "OutOfMemory" in type(error).__name__  # as PyTorch calls it
-        if is_out_of_memory or isinstance(error, MemoryError | OSError | ImportError):
-            self._reply.is_repeatable = False
         return traceback.format_exc()
 
     @contextmanager
@@ -163,7 +160,8 @@ class _Fit:
         task, paused, digest = self._task, self._task.paused, ""
         model, prefix, training_data = self._estimator, "", self._training_data
         if can_unwrap(self._estimator):
-            shared = self._job.cache.get(self._preprocessing_key(), self._preprocess)
+            cache, key = self._job.cache, self._preprocessing_key()
+            shared = self._preprocess() if task.is_repeat else cache.get(key, self._preprocess)
             self._preprocessed, digest = shared, shared.digest
             model, prefix, training_data = self._model, self._prefix, shared.training_data
         if paused and paused.features_digest != digest:

@@ -34,6 +34,7 @@ class Task:
     paused: Frozen | None
     not_after: float  # the time after which it must not start
     is_guess: bool = False
+    is_repeat: bool = False  # of a fit that has a score, so it must share nothing with that one
 
     @property
     def fits(self) -> list[Fit]:
@@ -50,5 +51,4 @@ class Reply:
 
     outcomes: dict[Fit, Outcome] = field(default_factory=dict)
     paused: Frozen | None = None
-    is_repeatable: bool = True  # False if the machine is to blame, so that a restart tries again
     warnings: list[HeldWarning] = field(default_factory=list)

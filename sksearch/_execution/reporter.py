@@ -30,6 +30,9 @@ class Reporter:
                 f"{n_folds} fold{'s' * (n_folds > 1)} at {self._resource_name}={resources}",
             )
 
+    def count_reused(self, n_reused: int, n_fits: int) -> None:
+        self._progress.line(1, f"Reused {n_reused} of {n_fits} fits from the checkpoint.")
+
     def finish_trial(self, trial: Trial, leader: Row | None) -> None:
         self._progress.advance(trial.resources * len(trial.folds), leader.score if leader else None)
 

@@ -37,9 +37,10 @@ class Runner:
             tasks.paused.keep_only(set(map(tasks.family, alike)), schedule.plan.revisits)
             self.reporter.announce(trials)
             if not self._evaluate_in_time(trials):
-                return
+                break
             for trial in trials:
                 schedule.tell(trial, self._result_of(trial))
+        self.dispatcher.finish()
 
     def _result_of(self, trial: Trial) -> Result:
         """Of the counts that one fit serves, the best stands for all."""

@@ -1,8 +1,6 @@
 """Rows as the budget, where the folds are ordered in time."""
 
 import shutil
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -63,9 +61,8 @@ def trend_search(path):
 
 def test_of_a_file_with_scattered_subsets_only_the_full_fits_are_reused(tmp_path):
     path = shutil.copy(Path(__file__).with_name("scattered_rows_v1.sqlite"), tmp_path)
-    stored = Path(path).read_bytes()
-    results = trend_search(path).cv_results_
+    search = trend_search(path)
+    results = search.cv_results_
     assert_same_results(results, trend_search(None).cv_results_)
-    with closing(sqlite3.connect(path)) as file:
-        contexts = file.execute("SELECT count(DISTINCT context) FROM fits GROUP BY resources")
-        assert (Path(path).read_bytes() != stored, contexts.fetchall()) == (True, [(2,), (1,)])
+    n_full = results["n_folds"][results["n_resources"] == search.max_resources_].sum()
+    assert search.n_reused_fits_ == n_full > 0

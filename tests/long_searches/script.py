@@ -9,16 +9,23 @@ import time
 from pathlib import Path
 
 import psutil
+from joblib import parallel_config
+from joblib.parallel import MultiprocessingBackend
 from sklearn.model_selection import KFold
 
 import sksearch
 from tests.helpers import GRID, Logged, numbered_rows, read_log, same_for_any_n_jobs
 
 
-def make_search(class_name, pace=0.0, **options):
+class WithoutGenerators(MultiprocessingBackend):
+    """Like Ray's, it returns nothing before a batch has ended."""
+
+
+def make_search(class_name, pace=0.0, hanging_a=None, **options):
     cls = getattr(sksearch, class_name)
     defaults = {"resource": "steps", "cv": KFold(2, shuffle=True), "refit": False}
-    return cls(Logged(pace=pace), GRID, **defaults | same_for_any_n_jobs(cls) | options)
+    model = Logged(pace=pace, hanging_a=hanging_a)
+    return cls(model, GRID, **defaults | same_for_any_n_jobs(cls) | options)
 
 
 def start(folder, n_fits, **options):
@@ -42,9 +49,12 @@ def start(folder, n_fits, **options):
 if __name__ == "__main__":
     # A shell starts background jobs with SIGINT ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    search = make_search(**json.loads(sys.argv[1]))
+    options = json.loads(sys.argv[1])
+    backend = options.pop("backend", "loky")
+    search = make_search(**options)
     try:
-        search.fit(*numbered_rows(300_000))
+        with parallel_config(WithoutGenerators() if backend == "without generators" else backend):
+            search.fit(*numbered_rows(300_000))
     except KeyboardInterrupt:
         children = [child for child in psutil.Process().children() if child.status() != "zombie"]
         workers = [child.pid for child in children if "tracker" not in " ".join(child.cmdline())]

@@ -1,16 +1,19 @@
-"""One SQLite database of finished fits. docs/long-searches.md describes the format."""
+"""Opening a checkpoint, which is one SQLite database. docs/checkpoints.md describes the format."""
 
 import os
 import sqlite3
-import warnings
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-FORMAT_VERSION = 1
+from sksearch._execution.checkpoint.writer import Writer, while_locked
+
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"SKSR")
-_SECONDS_TO_WAIT_FOR_LOCK = 60
+_SECONDS_TO_WAIT_FOR_READING = 60
 _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR")
+_NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "lustre", "gpfs", "ceph", "beegfs", "9p", "fuse")
+# Version 1 has the first two tables, so this is its migration too.
 _SCHEMA = f"""
     BEGIN IMMEDIATE;
     CREATE TABLE IF NOT EXISTS seeds (problem TEXT PRIMARY KEY, seed INTEGER NOT NULL);
@@ -22,6 +25,13 @@ _SCHEMA = f"""
         outcome TEXT NOT NULL,
         PRIMARY KEY (context, candidate, resources, fold)
     );
+    CREATE TABLE IF NOT EXISTS contexts (
+        context TEXT PRIMARY KEY,
+        search TEXT NOT NULL,
+        threads INTEGER NOT NULL,
+        noise TEXT NOT NULL
+    );
+    CREATE TABLE IF NOT EXISTS weights (problem TEXT PRIMARY KEY, arrays BLOB NOT NULL);
     PRAGMA application_id = {_APPLICATION_ID};
     PRAGMA user_version = {FORMAT_VERSION};
     COMMIT;
@@ -29,20 +39,19 @@ _SCHEMA = f"""
 
 
 class CheckpointFile:
-    """A write that fails is tried again with the next one, and never ends the search."""
+    """An existing file stays as it is until something is written."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
-        self._backlog: list[tuple[str, tuple[Any, ...]]] = []
-        self._has_warned = False
-        if not self.path.parent.is_dir() or self.path.is_dir():
-            raise self.refusal("is not a file in an existing folder", "Create the folder")
+        self._check_access()
         try:
-            self._has_tables = self.path.exists() and self._inspect()
+            version = while_locked(self._inspect, _SECONDS_TO_WAIT_FOR_READING)
             self._connection = self._connect("rwc")
         except sqlite3.Error as error:
             raise self.refusal(f"is corrupt or cannot be opened ({error})") from error
-        if (failure := self._flush()) and not failure.sqlite_errorname.startswith(_NO_ROOM):
+        self.writer = Writer(self._connection, self._prepare, self.path)
+        failure = None if version else self.writer.flush_patiently()
+        if failure and not failure.sqlite_errorname.startswith((*_NO_ROOM, "SQLITE_BUSY")):
             self._connection.close()
             raise self.refusal(f"cannot be written ({failure})", "Check its permissions")
 
@@ -52,76 +61,101 @@ class CheckpointFile:
             f"{fix}, or pass another path."
         )
 
-    def _connect(self, mode: str) -> sqlite3.Connection:
-        address = f"{self.path.as_uri()}?mode={mode}"
-        return sqlite3.connect(address, uri=True, timeout=_SECONDS_TO_WAIT_FOR_LOCK)
+    def _check_access(self) -> None:
+        path, fix = self.path, "Give yourself permission to write there"
+        if not os.path.isdir(path.parent) or os.path.isdir(path):
+            raise self.refusal("is not a file in an existing folder", "Create the folder")
+        if not _is_writable(path.resolve().parent):  # SQLite keeps its journal beside the file
+            raise self.refusal("is in a read-only folder", fix)
+        if path.exists() and not _is_writable(path):
+            raise self.refusal("is a read-only file", fix)
 
-    def _inspect(self, mode: str = "ro") -> bool:
-        """Refuse anything but a sound checkpoint or an empty file. True for the former."""
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        # SQLite's own waiting for a lock would be deaf to Ctrl-C.
+        address = f"{self.path.as_uri()}?mode={mode}"
+        return sqlite3.connect(address, uri=True, timeout=0, check_same_thread=False)
+
+    def _inspect(self) -> int:
+        """Refuse anything but a sound checkpoint, or an empty file, whose version is 0."""
+        if not self.path.exists():
+            return 0
         query = """SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
                    FROM pragma_application_id, pragma_user_version"""
-        try:
-            with closing(self._connect(mode)) as connection:
-                application, version, n_tables = connection.execute(query).fetchone()
-                if (application, version, n_tables) == (0, 0, 0) and self.path.stat().st_size != 1:
-                    return False  # SQLite takes any file of one byte for an empty one
-                if application != _APPLICATION_ID:
-                    raise self.refusal("is not an sksearch checkpoint")
-                if version > FORMAT_VERSION:
-                    problem = f"has the newer format version {version}, not {FORMAT_VERSION}"
-                    raise self.refusal(problem, "Upgrade sksearch")
-                if connection.execute("PRAGMA quick_check").fetchone() != ("ok",):
-                    raise self.refusal("is corrupt")
-                connection.execute("SELECT seed, outcome FROM seeds, fits LIMIT 1")
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorname != "SQLITE_READONLY_ROLLBACK" or mode != "ro":
-                raise
-            return self._inspect("rw")  # a search was killed in the middle of a commit
-        return True
+        # A writer would fold a log that it finds into the file; a reader would leave a new one.
+        has_log = Path(f"{self.path}-wal").exists()
+        with closing(self._connect("ro" if has_log else "rw")) as connection:
+            application, version, n_tables = connection.execute(query).fetchone()
+            if (application, version, n_tables) == (0, 0, 0) and self.path.stat().st_size != 1:
+                return 0  # SQLite takes any file of one byte for an empty one
+            if application != _APPLICATION_ID:
+                raise self.refusal("is not an sksearch checkpoint")
+            if version > FORMAT_VERSION:
+                problem = f"has the newer format version {version}, not {FORMAT_VERSION}"
+                raise self.refusal(problem, "Upgrade sksearch")
+            if connection.execute("PRAGMA quick_check").fetchone() != ("ok",):
+                raise self.refusal("is corrupt")
+            tables = "seeds, fits, contexts, weights" if version > 1 else "seeds, fits"
+            connection.execute(f"SELECT seed, outcome FROM {tables} LIMIT 0")
+        return int(version)
+
+    def _prepare(self) -> None:
+        connection = self._connection
+        # With a write-ahead log readers block nothing, but all must be on one machine.
+        if not _is_on_a_network(self.path):
+            (mode,) = connection.execute("PRAGMA journal_mode = WAL").fetchone()
+            if mode == "wal":
+                connection.execute("PRAGMA synchronous = NORMAL")
+                connection.execute("PRAGMA wal_autocheckpoint = 0")
+        if connection.execute("PRAGMA user_version").fetchone() != (FORMAT_VERSION,):
+            with connection:
+                connection.executescript(_SCHEMA)
 
     def close(self) -> None:
-        self._flush()
-        self._connection.close()
+        try:
+            self.writer.close()
+        finally:
+            self._connection.close()
 
-    def shared_seed(self, problem: str, proposal: int) -> int:
-        """The seed that an earlier run drew for the same problem; else the proposal, stored."""
-        query = "SELECT seed FROM seeds WHERE problem = ?"
-        if not self.read(query, problem):
-            self.write("INSERT OR IGNORE INTO seeds VALUES (?, ?)", problem, proposal)
-        return next((seed for (seed,) in self.read(query, problem)), proposal)
+    def has_table(self, name: str) -> bool:
+        return bool(self.read("SELECT 1 FROM sqlite_master WHERE name = ?", name))
 
     def read(self, query: str, *values: Any) -> list[Any]:
+        def attempt() -> list[Any]:
+            with self.writer.lock:
+                return self._connection.execute(query, values).fetchall()
+
         try:
-            return self._connection.execute(query, values).fetchall() if self._has_tables else []
+            return while_locked(attempt, _SECONDS_TO_WAIT_FOR_READING)
         except sqlite3.Error as error:
-            self._warn_once(error)
-            return []
+            if error.sqlite_errorname.startswith(_NO_ROOM):
+                self.writer.warn_once(error)
+                return []
+            raise self.refusal(f"cannot be read ({error})") from error
 
-    def write(self, statement: str, *values: Any) -> None:
-        self._backlog.append((statement, values))
-        if failure := self._flush():
-            self._warn_once(failure)
+    def recall(self, table: str, problem: str) -> Any:
+        """What `seeds` or `weights` holds for a problem, or None."""
+        query = f"SELECT * FROM {table} WHERE problem = ?"
+        rows = self.read(query, problem) if self.has_table(table) else []
+        return rows[0][1] if rows else None
 
-    def _flush(self) -> sqlite3.Error | None:
-        try:
-            if not self._has_tables:
-                with self._connection:
-                    self._connection.executescript(_SCHEMA)
-                self._has_tables = True
-            with self._connection:
-                for statement, values in self._backlog:
-                    self._connection.execute(statement, values)
-        except sqlite3.Error as error:
-            return error
-        self._backlog.clear()
-        return None
+    def remember(self, table: str, problem: str, proposal: Any) -> Any:
+        """What the first run drew for this problem. That is the proposal, if this is the first."""
+        if (found := self.recall(table, problem)) is None:
+            self.writer.write(f"INSERT OR IGNORE INTO {table} VALUES (?, ?)", problem, proposal)
+            self.writer.flush_patiently()
+            found = self.recall(table, problem)
+        return proposal if found is None else found
 
-    def _warn_once(self, error: sqlite3.Error) -> None:
-        if not self._has_warned:
-            self._has_warned = True
-            warnings.warn(
-                f"The checkpoint {str(self.path)!r} cannot be used ({error}); is the disk full? "
-                "The search goes on, and saves its fits as soon as it can.",
-                RuntimeWarning,
-                stacklevel=2,
-            )
+
+def _is_writable(path: Path) -> bool:
+    return os.access(path, os.W_OK, effective_ids=os.access in os.supports_effective_ids)
+
+
+def _is_on_a_network(path: Path, mounts: Path = Path("/proc/mounts")) -> bool:
+    path, kinds = path.resolve(), {}
+    with suppress(OSError):
+        for line in mounts.read_text().splitlines():
+            _, folder, kind, *_ = line.split()
+            kinds[Path(folder.replace(r"\040", " "))] = kind
+    kind = next((kinds[folder] for folder in path.parents if folder in kinds), "")
+    return kind.startswith(_NETWORK_FILE_SYSTEMS) or path.drive.startswith("\\\\")

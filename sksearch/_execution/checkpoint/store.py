@@ -1,69 +1,161 @@
-"""Which fits in a checkpoint file belong to a search."""
+"""The fits in a checkpoint that belong to a search, and those that it adds."""
 
 import json
-from dataclasses import asdict
-from typing import Any
+import threading
+import uuid
+import warnings
+from collections import defaultdict
+from dataclasses import asdict, replace
 
-from sksearch._budgets.resource import ROWS, Resource
-from sksearch._budgets.rows import RowSubsets
+from sksearch._execution.checkpoint.agreement import Noise, choose_fits
+from sksearch._execution.checkpoint.contexts import (
+    MIXED_THREADS,
+    Context,
+    Identity,
+    has_a_score,
+    write_context,
+)
 from sksearch._execution.checkpoint.file import CheckpointFile
-from sksearch._execution.checkpoint.fingerprint import fingerprint
+from sksearch._execution.checkpoint.keys import FitKey, FitKeys
+from sksearch._execution.checkpoint.trust import Repeat, Trust
 from sksearch._results.outcome import Outcome
+from sksearch._schedules.history import Fit
+
+_FITS_BEFORE_MEASURING_NOISE = 6
+
+
+class StaleFitsError(Exception):
+    """The search has read scores that do not hold, and must begin again."""
 
 
 class FitStore:
-    """`inputs` are the problem, the seed and the folds."""
+    """A search reads stored fits on trust, and must `check` them before it trains or ends.
+
+    The check can then choose among all the fits that it has read, whose settings the file lacks.
+    """
 
     def __init__(
         self,
         file: CheckpointFile,
-        inputs: list[Any],
+        identity: Identity,
+        contexts: list[Context],
+        threads: int,
         with_train_scores: bool,
-        resource: Resource,
-        subsets: RowSubsets,
     ) -> None:
-        self._file, self._resource, self._n_rows = file, resource, subsets.longest
-        self._context = fingerprint([*inputs, resource.name, resource.maximum, with_train_scores])
-        self._context_of_rows = fingerprint([*inputs, ROWS, self._n_rows, with_train_scores])
-        # Files may hold scores on stratified samples of such folds, which are other rows.
-        self._takes_latest_rows = resource.is_rows and subsets.are_in_time_order
+        self._file, self._identity = file, identity
+        self._with_train_scores = with_train_scores
+        self._own = Context(uuid.uuid4().hex, threads)  # what this process has measured
+        self._target: Context | None = None  # where new fits go
+        self._trust = Trust(contexts, self._own)
+        self._lock = threading.Lock()  # some backends deliver results on a thread of theirs
+        self._is_writing = self._has_read = self._has_measured_noise = self._has_warned = False
 
-    def _context_at(self, resources: int) -> str:
-        if self._takes_latest_rows and resources < self._n_rows:
-            return fingerprint([self._context, "latest rows"])
-        return self._context
+    def begin(self, keys: FitKeys, lowest_budget: int) -> None:
+        """Call it for each attempt at the search, once the workers exist."""
+        self._keys, self._lowest_budget = keys, lowest_budget
+        self._earlier = dict(self._own.fits)  # of an attempt that was given up
+        self._unchecked: dict[Context, dict[Fit, Outcome]] = defaultdict(dict)
+        self._cheap: dict[Fit, Outcome] = {}
+        self.n_reused = 0
+        self._file.writer.start()
 
-    def _is_plain(self, resources: int) -> bool:
-        resource = self._resource
-        return not resource.is_rows and resource.is_own_setting and resources == resource.maximum
+    @property
+    def has_unchecked_fits(self) -> bool:
+        return bool(self._unchecked)
 
-    def load(self, params: dict[str, Any], resources: int, fold: int) -> Outcome | None:
-        found = self._read(self._context_at(resources), params, resources, fold)
-        if found is None and self._is_plain(resources):
-            # A plain fit is the same whichever budget led up to it.
-            return self._read(self._context_of_rows, params, self._n_rows, fold)
-        return found
+    def _find(self, fit: Fit) -> tuple[Context, Outcome] | None:
+        for context in self._trust.contexts:
+            outcome = context.find(fit, self._keys)
+            if outcome and (outcome.train or not self._with_train_scores):
+                return context, outcome
+        outcome = self._earlier.get(self._keys.of(fit))
+        return (self._own, outcome) if outcome else None
 
-    def _read(
-        self, context: str, params: dict[str, Any], resources: int, fold: int
-    ) -> Outcome | None:
-        rows = self._file.read(
-            "SELECT outcome FROM fits "
-            "WHERE context = ? AND candidate = ? AND resources = ? AND fold = ?",
-            *(context, fingerprint(params), resources, fold),
-        )
-        try:
-            return next((Outcome(**json.loads(outcome)) for (outcome,) in rows), None)
-        except (ValueError, TypeError) as error:
-            raise self._file.refusal("holds a corrupt entry") from error
+    def has(self, fit: Fit) -> bool:
+        return self._find(fit) is not None
 
-    def save(self, params: dict[str, Any], resources: int, fold: int, outcome: Outcome) -> None:
-        context = self._context_at(resources)
-        if self._is_plain(resources) and self._resource.name in params:
-            # So that it outlives a change of the largest count in the space.
-            context, resources = self._context_of_rows, self._n_rows
-        self._file.write(
-            "INSERT OR REPLACE INTO fits VALUES (?, ?, ?, ?, ?)",
-            *(context, fingerprint(params), resources, fold),
-            json.dumps(asdict(outcome)),
+    def load(self, fit: Fit) -> Outcome | None:
+        if (found := self._find(fit)) is None:
+            return None
+        context, outcome = found
+        if context is self._own:
+            self.save(fit, outcome)
+            return outcome
+        self._has_read, self.n_reused = True, self.n_reused + 1
+        if context not in self._trust.trusted:
+            self._unchecked[context][fit] = outcome
+        elif context.is_version_1:
+            self._write(self._keys.of(fit), outcome)
+        return outcome if self._with_train_scores else replace(outcome, train={})
+
+    def save(self, fit: Fit, outcome: Outcome) -> None:
+        key = self._keys.of(fit)
+        if not has_a_score(outcome):
+            return
+        if fit.resources <= self._lowest_budget:
+            self._cheap[fit] = outcome
+        self._write(key, outcome)
+        self._own.fits[key] = outcome
+
+    def _write(self, key: FitKey, outcome: Outcome) -> None:
+        with self._lock:
+            target = self._target = self._own if self._target is None else self._target
+            writes = {key: outcome}
+            if not self._is_writing:
+                self._is_writing = True
+                if target.threads != self._own.threads:
+                    target.threads = MIXED_THREADS
+                write_context(self._file, self._identity, target)
+                if target is self._own:  # they will tell it from the contexts that failed the check
+                    writes = self._own.fits | writes
+            for each, written in writes.items():
+                text = json.dumps(asdict(written))
+                statement = "INSERT OR REPLACE INTO fits VALUES (?, ?, ?, ?, ?)"
+                self._file.writer.write(statement, target.name, *each, text)
+
+    def fits_for_measuring_noise(self) -> dict[Fit, Outcome]:
+        """A few, once, early in a search that has begun a new context."""
+        is_due = self._target is self._own and len(self._cheap) >= _FITS_BEFORE_MEASURING_NOISE
+        if not is_due or self._has_measured_noise or self._own.noise.differences:
+            return {}
+        self._has_measured_noise, cheap = True, dict(self._cheap)
+        return {fit: cheap[fit] for fit in choose_fits(cheap, self._keys.candidates.choices)}
+
+    def add_noise(self, first: Outcome, second: Outcome) -> None:
+        self._own.noise += Noise.between([(first, second)])
+        write_context(self._file, self._identity, self._own)
+
+    def check(self, repeat: Repeat) -> None:
+        """Raises `StaleFitsError` if the fits that were read do not hold."""
+        trust = self._trust
+        for context, read in self._unchecked.items():
+            if not trust.judge(context, read, self._keys, repeat):
+                raise StaleFitsError
+            if context.is_version_1:  # under today's keys they outlive more edits
+                for fit, outcome in read.items():
+                    self._write(self._keys.of(fit), outcome)
+            elif self._target is None:
+                self._target = context
+        self._unchecked.clear()
+        if trust.most_fits_dropped and not trust.trusted and not self._has_warned:
+            self.warn(
+                f"holds {trust.most_fits_dropped} fits of this search, but their scores differ "
+                "from what the same fits give now. Some code, library, variable or file that the "
+                "estimator or the scorer uses has changed"
+            )
+
+    def finish(self, repeat: Repeat) -> None:
+        self.check(repeat)
+        if not self._has_read and any(self._trust.contexts):
+            self.warn(
+                "holds fits of this estimator on these data, but their settings, budgets or "
+                "return_train_score differ from this search's"
+            )
+
+    def warn(self, finding: str) -> None:
+        self._has_warned = True
+        warnings.warn(
+            f"The checkpoint {str(self._file.path)!r} {finding}. The stored fits are not used, "
+            "and stay in the file.",
+            stacklevel=2,
         )

@@ -1,9 +1,10 @@
 """Any other joblib backend, such as Ray's. It gets each batch whole, as from `GridSearchCV`."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, NamedTuple
 
 from sklearn.utils.parallel import Parallel, delayed
 
@@ -11,6 +12,9 @@ from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
 from sksearch._execution.warning_scope import silenced, warning_scope
 from sksearch._execution.workers.pool import Pool, Results
+
+_Address = tuple[int, int]  # of a process, and of a pool in it
+_listening: dict[_Address, "JoblibPool"] = {}
 
 
 class JoblibPool(Pool):
@@ -26,8 +30,11 @@ class JoblibPool(Pool):
         )
         self._parallel = self._resources.enter_context(parallel)
         self._batch: list[Task] = []
-        self._replies: Iterator[tuple[int, Reply]] | None = None
+        self._replies: Iterator[_Answer] | None = None
         self._n_left = 0
+        self._address = os.getpid(), id(self)
+        if not backend.supports_return_generator:
+            _listening[self._address] = self
 
     def n_idle(self) -> int:
         return 0 if self._replies else sys.maxsize
@@ -37,21 +44,47 @@ class JoblibPool(Pool):
 
     def wait(self, timeout: float) -> Results:
         if self._replies is None:
-            calls = [delayed(_run)(self._job, *numbered) for numbered in enumerate(self._batch)]
+            run = delayed(_run)
+            calls = [run(self._job, self._address, *each) for each in enumerate(self._batch)]
             self._replies, self._n_left = iter(self._parallel(calls)), len(calls)
-        number, reply = next(self._replies)
+        _, number, reply = next(self._replies)
         task, self._n_left = self._batch[number], self._n_left - 1
         if not self._n_left:
             next(self._replies, None)  # lets joblib finish the call
             self._batch, self._replies = [], None
         return [(task, reply)]
 
+    def hear(self, number: int, reply: Reply) -> None:
+        if self.on_early_reply:
+            self.on_early_reply(self._batch[number], reply)
+
     def close(self, is_interrupted: bool) -> None:
+        _listening.pop(self._address, None)
         with silenced():  # about the tasks that this cancels
             getattr(self._replies, "close", lambda: None)()
         self._resources.close()
 
 
-def _run(job: Job, number: int, task: Task) -> tuple[int, Reply]:
+class _Answer(NamedTuple):
+    """A backend without generators returns nothing before its batch ends.
+
+    But it unpickles each answer as it arrives, and that tells the pool.
+    """
+
+    address: _Address
+    number: int
+    reply: Reply
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _answer, tuple(self)
+
+
+def _answer(address: _Address, number: int, reply: Reply) -> _Answer:
+    if address[0] == os.getpid() and (pool := _listening.get(address)):
+        pool.hear(number, reply)
+    return _Answer(address, number, reply)
+
+
+def _run(job: Job, address: _Address, number: int, task: Task) -> _Answer:
     with warning_scope():
-        return number, job.run(task)
+        return _answer(address, number, job.run(task))

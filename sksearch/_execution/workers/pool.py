@@ -1,5 +1,7 @@
 """What the dispatcher needs of its workers."""
 
+from collections.abc import Callable
+
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
 
@@ -27,6 +29,8 @@ class Pool:
     n_workers = 1
     takes_guesses = False  # only if a guess can make way for a fit that is asked for
     can_abandon = False
+    # For a pool whose `wait` holds replies back. It may be called on any thread.
+    on_early_reply: Callable[[Task, Reply], None] | None = None
 
     def __init__(self, job: Job) -> None:
         self._job = job

@@ -11,7 +11,7 @@ from torch.utils.data import DataLoader
 
 from sksearch._budgets.adapter import Adapter, Surroundings, is_unmodified
 from sksearch._budgets.freezing import Frozen
-from sksearch._budgets.libraries.skorch import files, state
+from sksearch._budgets.libraries.skorch import files, state, weights
 from sksearch._budgets.libraries.skorch.training import train_in_stretches, train_plainly
 from sksearch._budgets.libraries.skorch.user_code import mentions
 from sksearch._budgets.request import TrainingRequest
@@ -48,6 +48,10 @@ class Net(Adapter):
 
     def warm_up(self) -> None:
         torch.optim.SGD([torch.empty(0)], lr=1)  # the first optimiser loads PyTorch's compiler
+
+    def unseeded_weights(self, model: Any) -> list[Any]:
+        modules = [each for each in vars(model).values() if isinstance(each, torch.nn.Module)]
+        return [each for module in modules for each in weights.unseeded_weights(module)]
 
     @contextmanager
     def isolate(self, model: Any, surroundings: Surroundings) -> Iterator[None]:

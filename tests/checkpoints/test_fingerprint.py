@@ -1,8 +1,5 @@
-import os
-import subprocess
-import sys
+import re
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +13,8 @@ from sklearn.metrics import fbeta_score, make_scorer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from sksearch._execution.checkpoint.fingerprint import fingerprint
+from sksearch._execution.checkpoint.fingerprint import fingerprint, value_fingerprint
+from tests.checkpoints.helpers import output_of
 from tests.nets import Module, make_net
 
 
@@ -26,7 +24,7 @@ def defined(source):
     return namespace["f"]
 
 
-def distinct_values():
+def released_values():
     return [
         *(1, 1.0, True, "1", None, (1,), [1], {1}, {"a": 1, "b": 2}, {"a": 2, "b": 1}),
         *(np.zeros(4), np.zeros((2, 2)), np.zeros(4, np.float32), np.array(["a", None])),
@@ -34,7 +32,6 @@ def distinct_values():
         *(pd.DataFrame({name: ["x", "y"]}) for name in "ab"),
         *(pd.Series(pd.Categorical(["x"], categories=c)) for c in (["x", "y"], ["y", "x"])),
         *(pl.DataFrame({"a": [value]}) for value in "xy"),
-        *(np.random.RandomState(seed) for seed in (0, 1)),
         *(make_scorer(fbeta_score, beta=beta) for beta in (1, 2)),
         *(partial(np.add, n) for n in (1, 2)),
         *(make_column_selector(pattern) for pattern in "ab"),
@@ -47,13 +44,29 @@ def distinct_values():
             defined(f"def g(): return {k}\nclass f:\n def get_params(s): return g()")
             for k in (1, 2)
         ),
+    ]
+
+
+def distinct_values():
+    times = [pd.date_range("2020", periods=2, tz=zone) for zone in ("UTC", "Asia/Tokyo")]
+    return [
+        *released_values(),
         *(clone(make_net(module__n_outputs=n)) for n in (1, 2)),
+        *(re.compile(pattern).findall for pattern in "ab"),
+        *(
+            defined(f"def g(k):\n class f:\n  def t(s): return k\n return f\nf = g({k})")
+            for k in "12"
+        ),
+        *(defined(f"class f: power = {k}") for k in (1, 2)),
+        *(pd.Timedelta(days=n) for n in (1, 2)),
+        *(*times, *map(pd.Series, times), *(pd.Series([1, 2], each) for each in times)),
+        *(make([value]) for make in (pd.array, pd.Categorical) for value in "xy"),
     ]
 
 
 def test_different_values_differ():
     values = [*distinct_values(), make_net(module=Module()), make_net(module=Module())]
-    assert len(set(map(fingerprint, values))) == len(values)
+    assert len(set(map(value_fingerprint, values))) == len(values)
 
 
 def test_layout_in_memory_does_not_matter():
@@ -62,12 +75,12 @@ def test_layout_in_memory_does_not_matter():
     assert fingerprint({"a": np.float64(1), "b": 2}) == fingerprint({"b": 2, "a": 1.0})
 
 
+def all_digests():
+    return [
+        digest(each) for digest in (fingerprint, value_fingerprint) for each in distinct_values()
+    ]
+
+
 def test_another_process_agrees():
-    code = f"from {__name__} import *; print(*map(fingerprint, distinct_values()))"
-    output = subprocess.check_output(
-        [sys.executable, "-c", code],
-        cwd=Path(__file__).parents[2],
-        env=os.environ | {"PYTHONHASHSEED": "123"},
-        text=True,
-    )
-    assert output.split() == list(map(fingerprint, distinct_values()))
+    code = f"from {__name__} import *; import json; print(json.dumps(all_digests()))"
+    assert output_of(code, PYTHONHASHSEED="123") == all_digests()
