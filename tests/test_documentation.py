@@ -61,6 +61,6 @@ def test_links_and_commands_lead_somewhere(page):
 
 
 def test_importing_the_package_imports_no_extra():
-    code = "import sys, sksearch; print(*sys.modules)"
+    code = "import sys; from sksearch import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
     assert not {"torch", "skorch", "matplotlib", "dask", "xgboost", "lightgbm"} & set(loaded)
