@@ -14,7 +14,7 @@ _USUAL_GROUPS, _NOISY_VALIDATION_ROWS = 5, 600
 _SAVING_BY_RUNGS, _SAVING_BY_ROWS, _MOST_SAVED_BY_ROWS = 0.22, 0.3, 0.55
 _LONGEST_LIST_COVERED, _FEWEST_COMPARISONS = 30, 6
 _WIDEST_SHARE, _WIDEST_PER_FULL_FIT = 0.7, 1.8  # of the grid, and for an opening on a cheap rung
-_SHARE_AMONG_SEVERAL_RUNGS, _FINISH_AFTER_SEVERAL_RUNGS = 0.4, 0.7
+_SHARE_AMONG_SEVERAL_RUNGS = 0.4
 _FEWEST_BATCHES, _WIDEST_BATCH = 2, 24
 _FEWEST_FINALISTS, _FINALISTS_PER_BREADTH, _FEWEST_FINISHING_GROUPS = 2.5, 0.4, 18
 
@@ -30,6 +30,7 @@ class Pace:
     tolerance: float = 0.075  # the gain worth a fit, as a share of the cross-validation's error
     no_jump_probability: float = 1.0
     n_finishing: int = 3  # candidates between decisions in the finish, if there is no batch_size
+    finish_after_several_rungs: float = 0.7  # as a share of the usual one
 
 
 WIDE_BATCHES = Pace(opening=1.9, climbing=2.3)
@@ -49,7 +50,15 @@ def one_by_one(
     opening = random_fraction**0.7 * _FITS_ONE_BY_ONE
     tolerance = Pace.tolerance * risk_threshold / 0.1 * (2.5 if shares_fits else 1)
     climbing = _FITS_ONE_BY_ONE - opening
-    return Pace(opening, climbing, batch_size, tolerance, no_jump_probability)
+    # The shorter finish saves about a sixth of a large job, for under 1% more loss.
+    return Pace(
+        opening,
+        climbing,
+        batch_size,
+        tolerance,
+        no_jump_probability,
+        finish_after_several_rungs=0.45,
+    )
 
 
 class Stages(NamedTuple):
@@ -98,7 +107,7 @@ def lay_out(
     wanted = quiet * (_FEWEST_FINALISTS + _FINALISTS_PER_BREADTH * breadth * quiet)
     wanted = max(wanted, _FEWEST_FINISHING_GROUPS * quiet**3 / len(folds))
     if middle and quiet < 1:  # on small folds, the rungs are too noisy to do the finish's work
-        wanted *= _FINISH_AFTER_SEVERAL_RUNGS
+        wanted *= pace.finish_after_several_rungs
     room = size - stages.brackets()[0].resources() / rungs.full  # below the cost of the grid
     n_finalists = max(1, int(min(math.ceil(wanted), room)))
     return stages._replace(finish=Bracket((n_finalists,), (rungs.full,)))
