@@ -75,7 +75,10 @@ def plot_rungs(search: Any, ax: Any = None) -> Any:
 
 
 def plot_scores(search: Any, params: str | Sequence[str] | None = None, ax: Any = None) -> Any:
-    """Draw each candidate's last score against one or two parameters; larger dots went further.
+    """Draw the scores of `as_grid_search()`: measured ones filled, and estimates hollow.
+
+    Against one parameter it shows every setting. Against two it shows, for each pair of values,
+    the best setting of the other parameters.
 
     Parameters
     ----------
@@ -84,50 +87,67 @@ def plot_scores(search: Any, params: str | Sequence[str] | None = None, ax: Any 
         The parameters to show; by default the first two that vary.
     ax : matplotlib Axes, default=None
     """
-    results, scores = _results(search), _scores(search)
-    settings = results["params"]
-    known = [key.removeprefix("param_") for key in results if key.startswith("param_")]
-    if params is None:
-        searched = [name for name in known if name != getattr(search, "resource_", None)]
-        varying = [name for name in searched if len({repr(s.get(name)) for s in settings}) > 1]
-        params = (varying or searched)[:2]
-    names = [params] if isinstance(params, str) else list(params)
-    if len(names) not in (1, 2) or not set(names) <= set(known):
-        raise ValueError(f"params must name one or two of {known}, got {params!r}.")
-    budgets = results.get("n_resources", np.ones(len(scores)))
-    candidates = results.get("candidate", range(len(scores)))
-    last = {candidates[row]: row for row in np.argsort(budgets, kind="stable")}.values()
-    rows = sorted(
-        (row for row in last if set(names) <= settings[row].keys()), key=budgets.__getitem__
-    )
-    ax, sizes = _axes(ax), 12 + 130 * budgets[rows] / budgets.max()
+    _results(search)
+    search = search.as_grid_search() if hasattr(search, "as_grid_search") else search
+    results, scores = search.cv_results_, _scores(search)
+    settings, names = results["params"], _names_to_show(results, params)
+    rows = [row for row in np.argsort(scores) if set(names) <= settings[row].keys()]
+    rows = [row for row in rows if not np.isnan(scores[row])]
+    if len(names) == 2:
+        rows = list({repr([settings[row][name] for name in names]): row for row in rows}.values())
+    rows.sort()
+    ax, scores = _axes(ax), scores[rows]
     x = _place(ax, "x", names[0], [settings[row][names[0]] for row in rows])
     if len(names) == 1:
-        ax.scatter(x, scores[rows], s=sizes, alpha=0.6)
+        y, colours = scores, np.tile([0.12, 0.47, 0.71, 0.8], (len(rows), 1))
         ax.set_ylabel("score")
     else:
+        from matplotlib.cm import ScalarMappable
+
         y = _place(ax, "y", names[1], [settings[row][names[1]] for row in rows])
-        ax.figure.colorbar(ax.scatter(x, y, c=scores[rows], s=sizes), ax=ax, label="score")
+        scale = ScalarMappable()
+        colours = scale.to_rgba(scores)
+        ax.figure.colorbar(scale, ax=ax, label="score")
+    is_estimate = results.get("is_estimate", np.zeros(len(settings), dtype=bool))[rows]
+    for label, chosen in (("measured", ~is_estimate), ("estimated", is_estimate)):
+        if chosen.any():
+            fill = colours[chosen] if label == "measured" else "none"
+            style = {"facecolors": fill, "edgecolors": colours[chosen], "linewidths": len(names)}
+            ax.scatter(x[chosen], y[chosen], s=45 * len(names), label=label, **style)
+    if is_estimate.any():
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
 
 
+def _names_to_show(results: dict[str, Any], params: str | Sequence[str] | None) -> list[str]:
+    known = [key.removeprefix("param_") for key in results if key.startswith("param_")]
+    if params is None:
+        settings = results["params"]
+        varying = [name for name in known if len({repr(s.get(name)) for s in settings}) > 1]
+        params = (varying or known)[:2]
+    names = [params] if isinstance(params, str) else list(params)
+    if len(names) not in (1, 2) or not set(names) <= set(known):
+        raise ValueError(f"params must name one or two of {known}, got {params!r}.")
+    return names
+
+
 def plot_importances(search: Any, ax: Any = None, *, n_shown: int = 15) -> Any:
-    """Draw the parameters that mattered most to a HarmonicaSearchCV.
+    """Draw the parameters that mattered most.
 
     Parameters
     ----------
-    search : fitted HarmonicaSearchCV
+    search : fitted HyperbandSearchCV, HyperJumpSearchCV or HarmonicaSearchCV
     ax : matplotlib Axes, default=None
     n_shown : int, default=15
         The most parameters to show.
     """
-    _results(search, needs="stage")
+    _results(search, needs="n_resources")
     shares = [item for item in search.param_importances_.items() if item[1] > 0][:n_shown][::-1]
     ax = _axes(ax)
     ax.barh([name for name, _ in shares], [share for _, share in shares])
     if not shares:
         ax.text(0.5, 0.5, "no parameter stood out", ha="center", transform=ax.transAxes)
-    ax.set_xlabel("share of the explained variation")
+    ax.set_xlabel("share of the variation in score")
     return ax
 
 
@@ -184,11 +204,13 @@ def _scores(search: Any) -> np.ndarray:
     return np.where(np.isfinite(scores), scores, np.nan)
 
 
-def _place(ax: Any, axis: str, name: str, values: list[Any]) -> list[Any]:
+def _place(ax: Any, axis: str, name: str, values: list[Any]) -> np.ndarray:
     """Label an axis and pick its scale. Anything but numbers becomes a category."""
     ax.set(**{f"{axis}label": name})
     if not all(isinstance(value, Real) and not isinstance(value, bool) for value in values):
-        return [str(value) for value in values]
+        labels = list(dict.fromkeys(map(str, values)))
+        getattr(ax, f"set_{axis}ticks")(range(len(labels)), labels)
+        return np.array([labels.index(str(value)) for value in values])
     if min(values, default=0) > 0 and max(values) > 30 * min(values):
         ax.set(**{f"{axis}scale": "log"})
-    return values
+    return np.array(values)

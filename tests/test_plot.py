@@ -5,7 +5,7 @@ from sklearn.datasets import load_diabetes
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 
-from sksearch import HarmonicaSearchCV, HOAGRegularizationCV, HyperJumpSearchCV, plot
+from sksearch import HOAGRegularizationCV, HyperJumpSearchCV, plot
 from tests.helpers import GRID, NO_DATA, RowSpy, formula_search, numbered_rows
 
 
@@ -30,19 +30,33 @@ def test_rungs_show_every_candidate_and_mark_the_jumps(ax):
     assert ax.collections[0].get_offsets().tolist() == [[27, search.best_score_]]
 
 
-@pytest.mark.parametrize("params", [None, "a", ["kind", "a"]])
-def test_scores_show_each_candidate_once(Search, params, ax):
+def test_scores_tell_measured_from_estimated(Search, ax):
+    search = formula_search(Search).fit(*NO_DATA)
+    results = search.as_grid_search().cv_results_
+    plot.plot_scores(search, "a", ax)
+    drawn = {dots.get_label(): dots.get_offsets().tolist() for dots in ax.collections}
+    dots = np.column_stack([results["param_a"], results["mean_test_score"]])
+    is_estimate = results["is_estimate"]
+    assert drawn == {
+        "measured": dots[~is_estimate].tolist(),
+        "estimated": dots[is_estimate].tolist(),
+    }
+
+
+@pytest.mark.parametrize(("params", "n_pairs"), [(None, 30), (["kind", "a"], 12)])
+def test_scores_show_each_pair_of_values_once(Search, params, n_pairs, ax):
     search = formula_search(Search, space=GRID | {"kind": [None, (1, 2)]}).fit(*NO_DATA)
     plot.plot_scores(search, params, ax).figure.draw_without_rendering()
-    assert len(ax.collections[0].get_offsets()) == len(set(search.cv_results_["candidate"]))
+    assert sum(len(dots.get_offsets()) for dots in ax.collections) == n_pairs
+    assert ax.figure.axes[1].get_ylim()[1] == search.best_score_
 
 
-def test_importances_show_what_mattered(ax):
+def test_importances_show_what_mattered(Search, ax):
     space = {f"s{i}": [0, 1] for i in range(16)}
-    search = formula_search(HarmonicaSearchCV, lambda p: 2 * p.s3 + p.s9, space).fit(*NO_DATA)
+    search = formula_search(Search, lambda p: 2 * p.s3 + p.s9, space).fit(*NO_DATA)
     plot.plot_importances(search, ax)
     assert [label.get_text() for label in ax.get_yticklabels()] == ["s9", "s3"]
-    assert [bar.get_width() for bar in ax.patches] == pytest.approx([0.2, 0.8])
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([0.2, 0.8], abs=0.01)
 
 
 @pytest.mark.parametrize(("groups", "n_lines"), [(None, 1), ([0] * 5 + [1] * 5, 2)])

@@ -13,6 +13,7 @@ from sksearch._execution.clock import Deadline, as_seconds
 from sksearch._execution.job import configured
 from sksearch._execution.workers.backends import dask_backend
 from sksearch._space.space import Params, Space
+from sksearch._space.translation import warn_of_shorthand
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,11 @@ class Arguments:
                 "Pass the search space as exactly one of param_distributions (the second "
                 "argument) and param_grid."
             )
-        return Space(self.param_distributions if self.param_grid is None else self.param_grid)
+        space = Space(self.param_distributions if self.param_grid is None else self.param_grid)
+        for branch in space.branches:
+            for name, values in branch.items():
+                warn_of_shorthand(name, values)
+        return space
 
     def initial_settings(self) -> list[Params]:
         given = self.initial_params

@@ -5,17 +5,24 @@ import os
 import time
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
 
 from sksearch._budgets.training import seeded_fit
 from sksearch._compat import Interval, StrOptions, fit_context, named_scorers
 from sksearch._estimators.arguments import Arguments
+from sksearch._estimators.autolog import logged_as_one_run
 from sksearch._estimators.base import SearchBase
+from sksearch._estimators.grid_search import as_grid_search
 from sksearch._estimators.plan import describe
+from sksearch._estimators.schedulers import with_near_best
 from sksearch._estimators.setup import Setup
 from sksearch._estimators.wiring import fit_keys, open_runner
 from sksearch._execution.checkpoint.file import CheckpointFile
@@ -27,6 +34,7 @@ from sksearch._execution.interrupts import interrupts_resurface
 from sksearch._execution.job import configured
 from sksearch._randomness import derive_seed, may_borrow_globals, resolve_seed
 from sksearch._results.cv_results import build_results, column_label, select_rows
+from sksearch._results.evidence import Evidence
 from sksearch._results.failures import report_failures
 from sksearch._results.outcome import SINGLE_METRIC
 from sksearch._results.record import Record
@@ -90,8 +98,9 @@ class BudgetedSearch(SearchBase):
         self._validate_params()
         inputs = self._read_inputs(X, y, params)
         setup = self._set_up(Arguments.of(self), inputs, resolve_seed(self.random_state))
-        return describe(setup, self._make_scheduler(setup).plan())
+        return describe(setup, with_near_best(setup, self._make_scheduler(setup)).plan())
 
+    @logged_as_one_run
     @fit_context(prefer_skip_nested_validation=False)
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Run the search, and refit the winner on all the data.
@@ -125,6 +134,28 @@ class BudgetedSearch(SearchBase):
         self._store_scorer(inputs)
         return self
 
+    def as_grid_search(self) -> GridSearchCV | RandomizedSearchCV:
+        """Return the results as a fitted `GridSearchCV`, for the tools that expect one.
+
+        Returns
+        -------
+        search : GridSearchCV or RandomizedSearchCV
+            It has the same winner and `best_estimator_`, and a row of `cv_results_` per grid
+            point, in grid order. Rows that were not measured on every fold at the full budget
+            are estimates, flagged in the column `is_estimate`, and never reach the best measured
+            score. For distributions, or more than 10,000 points, it is a `RandomizedSearchCV`
+            with a row per candidate that was tried.
+        """
+        check_is_fitted(self)
+        return as_grid_search(self, self._evidence)
+
+    @cached_property
+    def param_importances_(self) -> dict[str, float]:
+        """Each parameter's share of the variation in score at the full budget, largest first."""
+        if not hasattr(self, "cv_results_"):
+            raise NotFittedError(f"This {type(self).__name__} has no results yet. Call fit first.")
+        return self._evidence.importances()
+
     def _set_up(self, arguments: Arguments, inputs: Inputs, seed: int) -> Setup:
         return Setup(arguments, inputs, self._split(inputs, seed), seed)
 
@@ -149,7 +180,7 @@ class BudgetedSearch(SearchBase):
     ) -> tuple[Record, bool]:
         """The record, and whether the search was exhaustive."""
         scheduler = self._make_scheduler(setup)
-        schedule = Schedule(scheduler, setup.history)
+        schedule = Schedule(with_near_best(setup, scheduler), setup.history)
         record = Record(len(setup.folds), self.refit, self._check_refit_for_multimetric)
         with ExitStack() as stack:
             runner = open_runner(
@@ -178,7 +209,8 @@ class BudgetedSearch(SearchBase):
         rows, resource = record.rows(), setup.resource
         if not rows:
             return
-        params = [dict(setup.candidates.params[row.trial.candidate]) for row in rows]
+        settings = [setup.candidates.params[row.trial.candidate] for row in rows]
+        params = list(map(dict, settings))
         if not resource.is_own_setting:  # else best_params_ would not reproduce the winner
             for setting, row in zip(params, rows, strict=True):
                 setting[resource.name] = row.trial.resources
@@ -196,6 +228,18 @@ class BudgetedSearch(SearchBase):
         self.resource_ = resource.name
         self.min_resources_ = int(self.cv_results_["n_resources"].min())
         self.max_resources_ = resource.maximum or (record.leader or rows[-1]).trial.resources
+        self._evidence = Evidence(
+            branches=setup.candidates.space.branches,
+            results=dict(self.cv_results_),
+            settings=settings,
+            points=np.array([setup.candidates.points[row.trial.candidate] for row in rows]),
+            had_folds=np.array(
+                [[f in row.outcomes for f in range(record.n_folds)] for row in rows]
+            ),
+            failed=np.array([row.failed for row in rows]),
+            full=self.max_resources_,
+            metric=column_label(record.driving_metric),
+        )
 
     def _choose_winner(self, record: Record, is_exhaustive: bool) -> None:
         results = self.cv_results_

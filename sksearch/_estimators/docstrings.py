@@ -9,8 +9,8 @@ _PARAMETERS = """\
 estimator : estimator object
     The model or pipeline to tune. It is never changed.
 param_distributions : dict or list of dicts, default=None
-    The search space: parameter names mapped to lists, arrays or objects with `rvs`. A list of
-    dicts is a conditional space.
+    The search space: parameter names mapped to lists, arrays, objects with `rvs`, or Optuna's
+    distributions and scikit-optimize's dimensions. A list of dicts is a conditional space.
 param_grid : dict or list of dicts, default=None
     The same under `GridSearchCV`'s name. Pass exactly one of the two.
 n_iter : int, "auto" or None, default="auto"
@@ -54,7 +54,8 @@ scoring : str, callable, list, tuple or dict, default=None
 n_jobs : int, default=None
     The number of fits that run at once. With `devices`, None means one per device.
 refit : bool, str or callable, default=True
-    As in `GridSearchCV`. A callable sees the rows that succeeded on every fold at the full budget.
+    As in `GridSearchCV`. A callable sees the rows that succeeded on every fold at the full budget,
+    and the search finishes all that may lie within the best one's `std_test_score` of it.
 cv : int, splitter or iterable, default=None
     As in `GridSearchCV`. The data is split once.
 verbose : int, default=0
@@ -79,6 +80,9 @@ best_estimator_, best_params_, best_score_, best_index_
     The winner, which has had every fold at the full budget. As in `GridSearchCV`.
 scorer_, n_splits_, refit_time_, multimetric_, classes_, n_features_in_, feature_names_in_
     As in `GridSearchCV`.
+param_importances_ : dict
+    Each parameter's share of the variation in score among the settings, as it would be at the
+    full budget; the largest first. It is estimated from all fits when first asked for.
 n_reused_fits_ : int
     How many fits came from the checkpoint.
 resource_ : str

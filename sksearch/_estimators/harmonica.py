@@ -62,9 +62,6 @@ class HarmonicaSearchCV(BudgetedSearch):
     terms_ : list of dicts
         Each kept term's `stage`, `parameters` and `weight`, in units of the score. `cv_results_`
         has a `stage` column too, in which the base search has the highest number.
-    param_importances_ : dict
-        Each parameter's share of the variation that the stages explained, largest first. All are
-        zero if no stage ran or none found anything.
 
     References
     ----------
@@ -192,13 +189,12 @@ class HarmonicaSearchCV(BudgetedSearch):
             for term in scheduler.findings
             if term.is_kept
         ]
-        self.param_importances_ = scheduler.importances()
         if scheduler.found_only_noise:
             warnings.warn(
                 "No parameter's effect stood out from the noise, so none was fixed and the base "
                 "search ran on the whole space. Raise stage_resources or n_stage_candidates to "
                 "look more closely.",
-                stacklevel=4,
+                stacklevel=6,
             )
 
 

@@ -11,6 +11,7 @@ from sksearch._schedules.hyperband.infinite_horizon import InfiniteHorizon
 from sksearch._schedules.hyperband.scheduler import Hyperband
 from sksearch._schedules.hyperjump.brackets import JumpingBrackets, JumpSettings
 from sksearch._schedules.hyperjump.scheduler import AdaptiveBrackets
+from sksearch._schedules.near_best import NearBest
 from sksearch._schedules.racing.layout import (
     WIDE_BATCHES,
     WIDE_BATCHES_OF_SHARED_FITS,
@@ -18,6 +19,7 @@ from sksearch._schedules.racing.layout import (
     one_by_one,
 )
 from sksearch._schedules.racing.scheduler import Racing
+from sksearch._schedules.rungs import Rungs
 from sksearch._schedules.schedule import Scheduler, Settings
 from sksearch._space.candidates import Sampler
 from sksearch._surrogate.surrogate import Surrogate
@@ -71,11 +73,24 @@ def _racing(
     setup: Setup, sampler: Sampler, settings: Settings, pace: Pace, best_possible: float | None
 ) -> Racing:
     assert setup.rungs is not None
-    history, lowest = setup.history, setup.rungs.preview or setup.rungs.levels[0]
-    model = Surrogate(
-        sampler.candidates, history.observations, lowest, best_possible, history.folds.weights
+    model = _surrogate(setup, setup.rungs, best_possible)
+    return Racing(sampler, setup.history, setup.rungs, settings, pace, model, setup.schedule_seed)
+
+
+def _surrogate(setup: Setup, rungs: Rungs, best_possible: float | None) -> Surrogate:
+    history, lowest = setup.history, rungs.preview or rungs.levels[0]
+    return Surrogate(
+        setup.candidates, history.observations, lowest, best_possible, history.folds.weights
     )
-    return Racing(sampler, history, setup.rungs, settings, pace, model, setup.schedule_seed)
+
+
+def with_near_best(setup: Setup, scheduler: Scheduler) -> Scheduler:
+    """A callable `refit` may prefer a simpler model that is nearly as good as the best."""
+    if not callable(setup.arguments.refit) or setup.rungs is None or len(setup.folds) == 1:
+        return scheduler
+    model = _surrogate(setup, setup.rungs, setup.best_possible_score)
+    may_add = setup.settings.n_iter == "auto"
+    return NearBest(scheduler, setup.sampler, setup.history, model, may_add)
 
 
 def jump_settings(search: Any, setup: Setup) -> JumpSettings:

@@ -13,6 +13,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import stats
 
+from sksearch._space.distributions import EvenSteps
+
 _MAX_ONE_HOT = 32
 _MAX_CHOICE_BITS = 8
 _DISTRIBUTION_BITS = 3
@@ -215,13 +217,31 @@ class Discrete(Continuous):
         return float(self.snap(np.array(top_of_step - _EDGE)))
 
     def neighbours(self, coordinate: float) -> list[float]:
-        half_step = float(self._distribution.pmf(self.value(coordinate))) / 2
+        half_step = float(self._distribution.pmf(self._distribution.ppf(coordinate))) / 2
         reach = max(_NEIGHBOUR_QUANTILE_STEP, half_step + _EDGE)
         steps = [coordinate - reach, coordinate + reach]
         return [float(self.snap(np.array(step))) for step in steps if 0 < step < 1]
 
 
+class Stepped(Discrete):
+    """Evenly spaced numbers, by their index."""
+
+    def __init__(self, name: str, steps: EvenSteps) -> None:
+        super().__init__(name, stats.randint(0, steps.size))
+        self._steps = steps
+
+    def value(self, coordinate: float) -> Any:
+        return self._steps.value(super().value(coordinate))
+
+    def locate(self, value: Any) -> float:
+        if not _is_number(value):
+            return super().locate(value)
+        return super().locate(np.rint((value - self._steps.low) / self._steps.step))
+
+
 def make_dimension(name: str, values: Any) -> Dimension:
+    if isinstance(values, EvenSteps):
+        return Stepped(name, values)
     if not hasattr(values, "rvs"):
         return Choice(name, values)
     family = getattr(values, "dist", values)

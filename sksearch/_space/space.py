@@ -10,6 +10,7 @@ import numpy as np
 from sklearn.model_selection import ParameterGrid
 
 from sksearch._space.dimensions import Choice, Dimension, identity_of, make_dimension
+from sksearch._space.translation import translated
 
 Params = dict[str, Any]
 _MOST_DIAGONAL_STEPS = 12
@@ -19,12 +20,12 @@ class Space:
     """A point has one coordinate per dimension, NaN where inactive; the first picks the branch."""
 
     def __init__(self, specification: Any) -> None:
-        self._branch_specs = _checked_branches(specification)
-        selector = Choice("(branch)", [str(index) for index in range(len(self._branch_specs))])
+        self.branches = _checked_branches(specification)
+        selector = Choice("(branch)", [str(index) for index in range(len(self.branches))])
         self.dimensions: list[Dimension] = [selector]
         self._columns: list[list[int]] = []
         shared: dict[Any, int] = {}
-        for branch in self._branch_specs:
+        for branch in self.branches:
             self._columns.append([])
             for name, values in sorted(branch.items()):
                 key = name, identity_of(values)
@@ -50,6 +51,12 @@ class Space:
 
     def branch_of(self, point: np.ndarray) -> int:
         return int(point[0] * len(self._columns))
+
+    def branch_shares(self) -> np.ndarray:
+        """How often each is drawn."""
+        by_size = self.is_grid and math.isfinite(self.size)
+        sizes = np.array(self._branch_sizes) if by_size else np.ones(self.n_branches)
+        return sizes / sizes.sum()
 
     def branch_names(self) -> tuple[str, ...]:
         """The parameters that tell the branches apart; by preference, those fixed per branch."""
@@ -92,19 +99,19 @@ class Space:
             )
 
         return min(
-            (self._point_in(index, params) for index in range(len(self._columns))), key=misfit
+            (self.point_in(index, params) for index in range(len(self._columns))), key=misfit
         )
 
     def first_alike(self, point: np.ndarray, params: Params) -> np.ndarray:
         """The point of the same setting in the first branch that lists it."""
         for branch in range(self.branch_of(point)):
-            if self._branch_specs[branch].keys() == params.keys():
-                other = self._point_in(branch, params)
+            if self.branches[branch].keys() == params.keys():
+                other = self.point_in(branch, params)
                 if identity_of(self.params(other)) == identity_of(params):
                     return other
         return point
 
-    def _point_in(self, branch: int, params: Params) -> np.ndarray:
+    def point_in(self, branch: int, params: Params) -> np.ndarray:
         point = np.full(len(self.dimensions), np.nan)
         point[0] = self.dimensions[0].locate(str(branch))
         for column in self._columns[branch]:
@@ -116,9 +123,9 @@ class Space:
 
     def grid(self) -> Iterator[tuple[np.ndarray, Params]]:
         """Every point of a grid, in the order of `GridSearchCV` and with its repeats."""
-        for index, branch in enumerate(self._branch_specs):
+        for index, branch in enumerate(self.branches):
             for params in ParameterGrid(branch):
-                yield self._point_in(index, params), params
+                yield self.point_in(index, params), params
 
     def neighbours(self, point: np.ndarray) -> list[np.ndarray]:
         """The points of the same branch that differ by one step in one parameter."""
@@ -167,7 +174,7 @@ class Space:
 
     def structural_examples(self, branch: int, all_categories: bool = False) -> Iterator[Params]:
         """Settings that use every name of a branch, and every estimator listed as a value."""
-        example = self.params(self._point_in(branch, {}))
+        example = self.params(self.point_in(branch, {}))
         yield example
         for dimension in (self.dimensions[column] for column in self._columns[branch]):
             if isinstance(dimension, Choice) and not isinstance(dimension.values, range):
@@ -188,6 +195,10 @@ def _checked_branches(specification: Any) -> list[Params]:
             )
         if not all(isinstance(name, str) for name in branch):
             raise TypeError(f"Parameter names must be strings, got {list(branch)!r}.")
+    # What branches share stays one object, and so one dimension.
+    plain = {id(values): translated(values) for branch in branches for values in branch.values()}
+    checked = [{name: plain[id(values)] for name, values in each.items()} for each in branches]
+    for branch in checked:
         # Lists get the checks and the messages that users know from GridSearchCV.
         ParameterGrid({name: v for name, v in branch.items() if not hasattr(v, "rvs")})
-    return [dict(branch) for branch in branches]
+    return checked

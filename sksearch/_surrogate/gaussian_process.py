@@ -1,6 +1,6 @@
 """A Gaussian process whose kernel's parameters are fitted under a prior."""
 
-from typing import Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from scipy.linalg import cholesky
@@ -12,12 +12,26 @@ from sksearch._surrogate.kernel import Inputs, Kernel
 _PRIOR_REACH = 3.5
 
 
+class Covariance(Protocol):
+    """A kernel with parameters theta, over inputs of its own kind."""
+
+    prior_mean: np.ndarray
+    prior_sd: np.ndarray
+
+    def __call__(self, theta: np.ndarray, a: Any, b: Any) -> np.ndarray: ...
+
+    def noise(self, theta: np.ndarray, a: Any) -> np.ndarray: ...
+
+    def terms(self, theta: np.ndarray, a: Any) -> Any:
+        """It has the matrix as `total`, and a method `gradient`."""
+
+
 class GaussianProcess:
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: Covariance) -> None:
         self._kernel = kernel
         self.theta = kernel.prior_mean.copy()
 
-    def fit_kernel(self, inputs: Inputs, y: np.ndarray, n_steps: int) -> None:
+    def fit_kernel(self, inputs: Any, y: np.ndarray, n_steps: int) -> None:
         """Move the kernel's parameters towards their most probable values."""
         mean, reach = self._kernel.prior_mean, _PRIOR_REACH * self._kernel.prior_sd
         found = minimize(
@@ -32,11 +46,11 @@ class GaussianProcess:
         self.theta = found.x
 
     def negative_log_posterior(
-        self, theta: np.ndarray, inputs: Inputs, y: np.ndarray
+        self, theta: np.ndarray, inputs: Any, y: np.ndarray
     ) -> tuple[float, np.ndarray]:
         kernel = self._kernel
         terms = kernel.terms(theta, inputs)
-        factor = _cholesky(terms.total + np.diag(kernel.noise(theta, inputs.budgets)))
+        factor = _cholesky(terms.total + np.diag(kernel.noise(theta, inputs)))
         inverse = dpotri(factor, lower=True)[0]
         inverse += np.tril(inverse, -1).T
         weights = inverse @ y
@@ -45,16 +59,24 @@ class GaussianProcess:
         value = y @ weights / 2 + np.log(np.diag(factor)).sum() + surprise @ surprise / 2
         return value, gradient + surprise / kernel.prior_sd
 
-    def condition(self, inputs: Inputs, y: np.ndarray) -> None:
+    def condition(self, inputs: Any, y: np.ndarray) -> None:
         """Raises LinAlgError if the kernel matrix is singular."""
         covariance = self._kernel(self.theta, inputs, inputs)
-        self._factor = _cholesky(
-            covariance + np.diag(self._kernel.noise(self.theta, inputs.budgets))
-        )
+        self._factor = _cholesky(covariance + np.diag(self._kernel.noise(self.theta, inputs)))
         self._whitened = dtrtrs(self._factor, y, lower=True)[0]
         self._inputs = inputs
 
+    def log_likelihood(self, inputs: Any, y: np.ndarray) -> float:
+        """Up to a constant. It conditions on these observations."""
+        self.condition(inputs, y)
+        return -self._whitened @ self._whitened / 2 - np.log(np.diag(self._factor)).sum()
+
+    def mean(self, inputs: Any) -> np.ndarray:
+        weights = dtrtrs(self._factor, self._whitened, lower=True, trans=1)[0]
+        return weights @ self._kernel(self.theta, self._inputs, inputs)
+
     def predict(self, inputs: Inputs) -> "Prediction":
+        assert isinstance(self._kernel, Kernel)
         cross = self._kernel(self.theta, self._inputs, inputs)
         projections = dtrtrs(self._factor, cross, lower=True)[0]
         return Prediction(self._kernel, self.theta, inputs, projections, self._whitened)
@@ -72,7 +94,7 @@ class Prediction:
         whitened: np.ndarray,
     ) -> None:
         self._kernel, self._theta, self._inputs = kernel, theta, inputs
-        self._projections, self._noise = projections, kernel.noise(theta, inputs.budgets)
+        self._projections, self._noise = projections, kernel.noise(theta, inputs)
         self.mean, self._scale = whitened @ projections, 1.0
 
     def rescale(self, centre: float, scale: float) -> Self:

@@ -97,9 +97,9 @@ class Kernel:
         by_fold += scale[_LUCK] * self._overlap
         return similarity * coupling + 1.1 + gap**2 + np.diag(by_fold)[a.folds]
 
-    def noise(self, theta: np.ndarray, budgets: np.ndarray) -> np.ndarray:
+    def noise(self, theta: np.ndarray, a: Inputs) -> np.ndarray:
         """It may grow towards small budgets."""
-        return np.exp(theta[_NOISE] + theta[_NOISE_TILT] * (1 - budgets))
+        return np.exp(theta[_NOISE] + theta[_NOISE_TILT] * (1 - a.budgets))
 
     def terms(self, theta: np.ndarray, a: Inputs) -> "_Terms":
         return _Terms(self, theta, a, a)
@@ -147,7 +147,7 @@ class _Terms:
         steps = (theta[:_N_COUPLING, None] + 1e-20j * np.eye(_N_COUPLING))[..., None, None]
         stepped = _coupling(steps, budgets, budgets, self._kernel._power).imag * 1e20
         gradient[:_N_COUPLING] = np.sum(by_coupling * stepped, axis=(1, 2))
-        by_noise = np.diag(by_entry) * self._kernel.noise(theta, self._a.budgets)
+        by_noise = np.diag(by_entry) * self._kernel.noise(theta, self._a)
         gradient[_NOISE], gradient[_NOISE_TILT] = by_noise.sum(), by_noise @ (1 - self._a.budgets)
         gradient[_NUGGET] = np.vdot(by_similarity, self._nugget)
         gradient[_ADDITIVE] = np.vdot(by_similarity, self._additive)

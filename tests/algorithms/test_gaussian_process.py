@@ -52,7 +52,7 @@ def fitted(folds, inputs):
     process = GaussianProcess(kernel)
     process.fit_kernel(inputs, Y, n_steps=25)
     process.condition(inputs, Y)
-    return process, lambda budgets: kernel.noise(process.theta, budgets)
+    return process, lambda budgets: kernel.noise(process.theta, Inputs(None, budgets, None))
 
 
 def test_the_posterior_matches_scikit_learn():

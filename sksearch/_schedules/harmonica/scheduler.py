@@ -188,17 +188,3 @@ class Harmonica:
             on_fixed = [term for term in terms if fixed.issuperset(term.bits)]
             best = sparse_recovery.best_assignments(on_fixed, self._stages.n_minimizers)
             self._region.restrictions.append(Restriction(*best))
-
-    def importances(self) -> dict[str, float]:
-        """Each parameter's share of the explained variance, largest first."""
-        variance = dict.fromkeys(self._code.space.names, 0.0)
-        seen_in: dict[tuple[str, ...], int] = {}
-        for finding in reversed(self.findings):
-            # A term that one stage left over and the next found again counts once.
-            is_latest = seen_in.setdefault(finding.parameters, finding.stage) == finding.stage
-            for name in finding.parameters if is_latest or finding.is_kept else ():
-                variance[name] += finding.weight**2 / len(finding.parameters)
-        total = sum(variance.values()) or 1.0
-        return {
-            name: variance[name] / total for name in sorted(variance, key=lambda n: -variance[n])
-        }

@@ -1,0 +1,80 @@
+"""What a finished search keeps, so that it can estimate the scores that it did not measure."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sksearch._results.cv_results import Results
+from sksearch._results.importances import importances
+from sksearch._space.dimensions import identity_of
+from sksearch._space.space import Params, Space
+from sksearch._surrogate.effects import Effects
+from sksearch._thread_limits import blas_limit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """The arrays have a row for each of `results`. All of it can be pickled with the search."""
+
+    branches: list[Params]  # a `Space` knows objects by address, which pickling would not keep
+    results: Results
+    settings: list[Params]  # without the budget
+    points: np.ndarray
+    had_folds: np.ndarray
+    failed: np.ndarray
+    full: int
+    metric: str  # the label of the one that drove the search
+
+    @property
+    def is_measured(self) -> np.ndarray:
+        return (self.results["n_resources"] == self.full) & self.had_folds.all(axis=1)
+
+    def last_rows(self, settings: list[Params]) -> np.ndarray:
+        """For each setting its row at the largest budget up to the full one, or else -1."""
+        budgets = self.results["n_resources"]
+        ascending = np.argsort(np.where(budgets > self.full, 0, budgets), kind="stable")
+        last = {_key(self.settings[row]): row for row in ascending}
+        return np.array([last.get(_key(setting), -1) for setting in settings], dtype=int)
+
+    def fold_scores(self, name: str) -> np.ndarray:
+        folds = range(self.had_folds.shape[1])
+        return np.column_stack([self.results[f"split{fold}_{name}"] for fold in folds])
+
+    def effects_on(self, values: np.ndarray, space: Space) -> Effects | None:
+        """A model of a value per row, which is the better the higher. None if all have failed."""
+        rows = ~self.failed & np.isfinite(values)
+        if not rows.any():
+            return None
+        levels = np.minimum(self.results["n_resources"][rows], self.full)
+        span = math.log(self.full / levels.min()) or 1.0
+        budgets = 1 - np.log(self.full / levels) / span
+        return Effects(space, self.points[rows], budgets, self.had_folds[rows], values[rows])
+
+    def importances(self) -> dict[str, float]:
+        space, means = Space(self.branches), self.results[f"mean_test_{self.metric}"]
+        if table := self._complete_table(space, means):
+            return importances(
+                space,
+                lambda points: np.array([table[point.tobytes()] for point in points]),
+                range(len(space.dimensions)),
+            )
+        with blas_limit(1):
+            if effects := self.effects_on(means, space):
+                return importances(space, effects.predict, effects.keep_clear_effects())
+        return dict.fromkeys(space.names, 0.0)
+
+    def _complete_table(self, space: Space, means: np.ndarray) -> dict[bytes, float] | None:
+        """The score of each point, if the whole grid was measured."""
+        is_known = self.is_measured & ~self.failed
+        if not space.is_grid or space.size > space.n_branches * is_known.sum():
+            return None
+        points, settings = zip(*space.grid(), strict=True)
+        rows = self.last_rows(list(settings))
+        if rows.min() < 0 or not is_known[rows].all():
+            return None
+        return {point.tobytes(): mean for point, mean in zip(points, means[rows], strict=True)}
+
+
+def _key(setting: Params) -> frozenset[object]:
+    return frozenset((name, identity_of(value)) for name, value in setting.items())

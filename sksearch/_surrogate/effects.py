@@ -1,0 +1,108 @@
+"""What all the scores of a finished search say about every setting at the full budget."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from sksearch._space.space import Space
+from sksearch._surrogate.effects_kernel import EffectsKernel, Means
+from sksearch._surrogate.gaussian_process import GaussianProcess
+
+_MOST_CELLS = 48  # per parameter
+_MOST_MEANS = 400
+# Estimates are best near the kernel's prior, but a weak effect shows only once it has converged.
+_FIRST_STEPS, _N_STEPS = 5, 60
+_BLOCK = 2000
+_UNIT = 3.0  # in typical distances from the best score; beyond it, the scale turns logarithmic
+_EVIDENCE = 1.0  # the log likelihood that an effect must add, among up to four parameters
+_FARTHEST = 1000  # times the typical distance from the best score
+
+
+class Effects:
+    """`scores` are finite means over some folds, and `budgets` run from 0 to the full one at 1."""
+
+    def __init__(
+        self,
+        space: Space,
+        points: np.ndarray,
+        budgets: np.ndarray,
+        had_folds: np.ndarray,
+        scores: np.ndarray,
+    ) -> None:
+        self._columns = [i for i, each in enumerate(space.dimensions) if each.size > 1]
+        self._coordinates = [_cells_of(space, column) for column in self._columns]
+        self._top, gaps = scores.max(), scores.max() - scores
+        self._is_flat = not gaps.any() or not self._columns
+        if self._is_flat:
+            return
+        self._unit = _UNIT * np.median(gaps[gaps > 0])
+        losses = np.log1p(np.minimum(gaps / self._unit, _FARTHEST))
+        self._centre, self._spread, self._worst = losses.mean(), losses.std(), losses.max()
+        # Of too many rows, those at the larger budgets are the likelier to be kept.
+        order = np.random.default_rng(0).random(len(scores)) / (1 + 9 * budgets)
+        rows = np.argsort(order)[:_MOST_MEANS]
+        contrasts = had_folds / had_folds.sum(axis=1, keepdims=True) - 1 / had_folds.shape[1]
+        self._means = Means(self._cells(points[rows]), budgets[rows], contrasts[rows])
+        self._y = (losses[rows] - self._centre) / self._spread
+        features = [
+            space.dimensions[column].encode(coordinates)
+            for column, coordinates in zip(self._columns, self._coordinates, strict=True)
+        ]
+        self._kernel = EffectsKernel([cdist(each, each) for each in features])
+        self._process = GaussianProcess(self._kernel)
+        self._process.fit_kernel(self._means, self._y, _FIRST_STEPS)
+        self._process.condition(self._means, self._y)
+
+    def _fit(self) -> None:
+        self._process.fit_kernel(self._means, self._y, _N_STEPS)
+        self._process.condition(self._means, self._y)
+
+    def _cells(self, points: np.ndarray) -> np.ndarray:
+        cells = []
+        for column, coordinates in zip(self._columns, self._coordinates, strict=True):
+            nearest = np.searchsorted((coordinates[1:] + coordinates[:-1]) / 2, points[:, column])
+            cells.append(np.where(np.isnan(points[:, column]), len(coordinates), nearest))
+        return np.column_stack(cells)
+
+    def keep_clear_effects(self) -> list[int]:
+        """Switch off the effects that chance could explain, and return the dimensions left."""
+        if self._is_flat:
+            return []
+        self._fit()
+        while self._switch_off_weak_effects():
+            self._fit()
+        self._process.condition(self._means, self._y)
+        return [c for c, is_on in zip(self._columns, self._kernel.is_on[0], strict=True) if is_on]
+
+    def _switch_off_weak_effects(self) -> bool:
+        is_on = self._kernel.is_on
+        n_before = is_on.sum()
+        needed = _EVIDENCE + max(np.log(len(self._columns) / 4), 0)
+
+        def evidence(switch: tuple[int, int]) -> float:
+            is_on[switch] = False
+            without = self._process.log_likelihood(self._means, self._y)
+            is_on[switch] = True
+            return likelihood - without
+
+        likelihood = self._process.log_likelihood(self._means, self._y)
+        for switch in sorted(map(tuple, np.argwhere(is_on)), key=evidence):
+            if (lost := evidence(switch)) < needed:
+                is_on[switch], likelihood = False, likelihood - lost
+        return is_on.sum() < n_before
+
+    def predict(self, points: np.ndarray) -> np.ndarray:
+        """The mean score over all folds at the full budget."""
+        if self._is_flat:
+            return np.full(len(points), self._top)
+        cells, losses = self._cells(points), []
+        for block in np.array_split(cells, -(-len(cells) // _BLOCK)):
+            contrasts = np.zeros((len(block), self._means.contrasts.shape[1]))
+            losses.append(self._process.mean(Means(block, np.ones(len(block)), contrasts)))
+        log_loss = np.minimum(self._centre + self._spread * np.concatenate(losses), self._worst)
+        return self._top - self._unit * np.expm1(log_loss)
+
+
+def _cells_of(space: Space, column: int) -> np.ndarray:
+    dimension = space.dimensions[column]
+    n = int(min(dimension.size, _MOST_CELLS))
+    return np.unique(dimension.snap((np.arange(n) + 0.5) / n))
