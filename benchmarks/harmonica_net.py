@@ -3,24 +3,19 @@
 python -m benchmarks.harmonica_net --data DIR
 """
 
-import argparse
-import time
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import torch
-from sklearn.model_selection import RandomizedSearchCV
 from skorch import NeuralNetClassifier
 from torch import nn, optim
 
 from benchmarks.datasets import load
-from sksearch import HarmonicaSearchCV, HyperbandSearchCV
+from benchmarks.equal_time import main
+from benchmarks.jobs import Job
 
 EPOCHS, N_TRAIN, N_VALID = 9, 1500, 1000
-EPOCHS_PER_HYPERBAND_CANDIDATE = 1 + 2 / 3 + 6 / 9
 SPACE: dict[str, list[Any]] = {
     "optimizer": [optim.SGD, optim.Adagrad, optim.RMSprop, optim.Adam],
     "lr": np.logspace(-4, -0.5, 8).tolist(),
@@ -67,53 +62,16 @@ class Perceptron(nn.Module):
         return self.output(X)
 
 
-def epochs_trained(search: Any) -> int:
-    results = search.cv_results_
-    if "n_resources" not in results:
-        return EPOCHS * len(results["params"])
-    return int(pd.Series(results["n_resources"]).groupby(results["candidate"]).max().sum())
-
-
-def compare(data_dir: Path | None, seed: int) -> list[dict[str, Any]]:
+def wide_net(data_dir: Path | None) -> Job:
     images, labels = load("fashion_mnist", data_dir)
     X = images.reshape(-1, 14, 2, 14, 2).mean(axis=(2, 4)).reshape(-1, 196)  # halved, for speed
-    n_seen = N_TRAIN + N_VALID
+    n = N_TRAIN + N_VALID
     net = NeuralNetClassifier(
         Perceptron, criterion=nn.CrossEntropyLoss, max_epochs=EPOCHS, train_split=None, verbose=0
     )
-    fold = np.arange(N_TRAIN), np.arange(N_TRAIN, n_seen)
-    options = {"cv": [fold], "n_jobs": 2, "random_state": seed}
-
-    def measure(name: str, search: Any) -> dict[str, Any]:
-        start = time.perf_counter()
-        search.fit(X[:n_seen], labels[:n_seen])
-        return {
-            "search": name,
-            "epochs": epochs_trained(search),
-            "seconds": time.perf_counter() - start,
-            "validation": search.best_score_,
-            "test": search.score(X[-10_000:], labels[-10_000:]),
-        }
-
-    harmonica = HarmonicaSearchCV(net, SPACE, **options)
-    runs = [measure("Harmonica", harmonica)]
-    print(f"seed {seed}:", [term["parameters"] for term in harmonica.terms_], flush=True)
-    for times in 1, 4:
-        epochs = times * runs[0]["epochs"]
-        n_iter = round(epochs / EPOCHS_PER_HYPERBAND_CANDIDATE)
-        hyperband = HyperbandSearchCV(net, SPACE, n_iter=n_iter, **options)
-        runs.append(measure(f"Hyperband, {times}× the cost", hyperband))
-        random = RandomizedSearchCV(net, SPACE, n_iter=round(epochs / EPOCHS), **options)
-        runs.append(measure(f"Random, {times}× the cost", random))
-    return runs
+    return Job(net, SPACE, X[:n], X[n:], labels[:n], labels[n:], "accuracy")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path)
-    parser.add_argument("--seeds", type=int, default=3)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    runs = [run for seed in range(arguments.seeds) for run in compare(arguments.data, seed)]
-    by_search = pd.DataFrame(runs).groupby("search", sort=False)
-    print(by_search.mean().assign(test_sd=by_search["test"].std()).round(4).to_markdown())
+    torch.set_num_threads(1)
+    main(wide_net, [(np.arange(N_TRAIN), N_TRAIN + np.arange(N_VALID))], __doc__)

@@ -33,8 +33,10 @@ class Job:
 
     def test_loss(self, model: Any) -> float:
         """Return a fitted model's error rate, 1 - R², squared error or log loss."""
-        perfect = 0.0 if self.scoring.startswith("neg_") else 1.0
-        return perfect - float(get_scorer(self.scoring)(model, self.X_test, self.y_test))
+        return self.loss(float(get_scorer(self.scoring)(model, self.X_test, self.y_test)))
+
+    def loss(self, score: Any) -> Any:
+        return (0.0 if self.scoring.startswith("neg_") else 1.0) - score
 
 
 def split(name: str, data_dir: Path | None, n_train: int) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """HarmonicaSearchCV."""
 
+import math
 import os
 import warnings
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ from sksearch._schedules.schedule import Scheduler, Settings
 from sksearch._space.candidates import Sampler
 
 _RANDOM_CANDIDATES = 20
+_FEWEST_STAGE_ROWS = 800  # fewer save little, and show effects that more rows do not have
 
 
 @with_shared_docs
@@ -32,8 +34,8 @@ class HarmonicaSearchCV(BudgetedSearch):
     """Search dozens of parameters by first finding, at a small budget, the few that matter.
 
     Each stage scores random settings, finds the parameters and interactions that explain the
-    scores, and keeps only their best values. A base search then tunes the rest up to the full
-    budget. A small space goes straight to the base search.
+    scores, and keeps only their best values. A base search then tunes the rest at the full
+    budget, and checks those values. A small space goes straight to the base search.
 
     Parameters
     ----------
@@ -44,7 +46,8 @@ class HarmonicaSearchCV(BudgetedSearch):
         The settings scored in each stage. "auto" grows with the size of the space. Stages count
         towards a numeric `n_iter`, but the base search always gets at least a quarter of it.
     stage_resources : int or "auto", default="auto"
-        The budget of the stages. "auto" is two rungs below the full one.
+        The budget of the stages. "auto" is two rungs below the full one, but at least a third of
+        the trees, or 800 rows.
     degree : int, default=3
         The most yes-or-no decisions that one term may combine.
     n_terms : int, default=5
@@ -53,8 +56,11 @@ class HarmonicaSearchCV(BudgetedSearch):
         How many of the best assignments for those terms stay in play.
     alpha : float or "auto", default="auto"
         The Lasso's penalty on standardised scores. "auto" derives it from their noise.
-    base_search : {"hyperband", "hyperjump", "halving", "random"}, default="hyperband"
-        The search that follows the stages. "random" evaluates at the full budget only.
+    base_search : {"auto", "hyperband", "hyperjump", "halving", "random"}, default="auto"
+        The search that follows the stages. "auto" varies the best settings under a model of all
+        fits, and may free what the stages fixed; it is "hyperband" without stages or a full
+        budget, or with `n_brackets`. The others keep to what the stages left, as in the paper.
+        "random" evaluates at the full budget only.
 
     Attributes
     ----------
@@ -93,7 +99,7 @@ class HarmonicaSearchCV(BudgetedSearch):
         "n_terms": [COUNT],
         "n_minimizers": [COUNT],
         "alpha": [Interval(Real, 0, None, closed="neither"), AUTO],
-        "base_search": [StrOptions({"hyperband", "hyperjump", "halving", "random"})],
+        "base_search": [StrOptions({"auto", "hyperband", "hyperjump", "halving", "random"})],
     }
 
     def __init__(
@@ -130,7 +136,7 @@ class HarmonicaSearchCV(BudgetedSearch):
         n_terms: int = 5,
         n_minimizers: int = 4,
         alpha: float | str = "auto",
-        base_search: str = "hyperband",
+        base_search: str = "auto",
     ) -> None:
         self._store_arguments(locals())
 
@@ -140,6 +146,7 @@ class HarmonicaSearchCV(BudgetedSearch):
                 "base_search='random' needs a full budget. Set max_resources, or choose another "
                 "base_search."
             )
+        is_raced = setup.history.folds.is_raced
         stages = StageSettings(
             self._stage_resources(setup),
             full=setup.resource.maximum,
@@ -149,7 +156,8 @@ class HarmonicaSearchCV(BudgetedSearch):
             n_terms=self.n_terms,
             n_minimizers=self.n_minimizers,
             alpha=_unless_auto(self.alpha),
-            base_races=self.base_search in ("hyperband", "hyperjump"),
+            base_races=is_raced and self.base_search not in ("halving", "random"),
+            refines=self.base_search == self.n_brackets == "auto" and setup.rungs is not None,
         )
         make_base = partial(self._make_base, setup)
         return Harmonica(
@@ -158,7 +166,13 @@ class HarmonicaSearchCV(BudgetedSearch):
 
     def _stage_resources(self, setup: Setup) -> int:
         if isinstance(self.stage_resources, str):
-            return setup.all_rungs.levels[-3:][0] if setup.all_rungs else setup.resource.minimum
+            if not setup.all_rungs:
+                return setup.resource.minimum
+            full = setup.all_rungs.full
+            smallest = math.ceil(setup.resource.smallest_guide * full) - 1
+            if setup.resource.is_rows:
+                smallest = min(_FEWEST_STAGE_ROWS, full)
+            return next(level for level in setup.all_rungs.levels[-3:] if level >= smallest)
         if setup.rungs and self.stage_resources > setup.rungs.full:
             raise ValueError(
                 f"stage_resources={self.stage_resources} is more than the full budget of "

@@ -1,6 +1,5 @@
 """What a finished search keeps, so that it can estimate the scores that it did not measure."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,9 +45,8 @@ class Evidence:
         rows = ~self.failed & np.isfinite(values)
         if not rows.any():
             return None
-        levels = np.minimum(self.results["n_resources"][rows], self.full)
-        span = math.log(self.full / levels.min()) or 1.0
-        budgets = 1 - np.log(self.full / levels) / span
+        gaps = np.log(self.full / np.minimum(self.results["n_resources"][rows], self.full))
+        budgets = 1 - gaps / (gaps.max() or 1.0)
         return Effects(space, self.points[rows], budgets, self.had_folds[rows], values[rows])
 
     def importances(self) -> dict[str, float]:

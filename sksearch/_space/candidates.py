@@ -142,11 +142,14 @@ class Sampler:
         if self.space.is_grid and self.space.size <= _MAX_PROPOSALS:
             return self._grid_points
         rng = rng or self._rng
-        unit = rng.random((_MAX_PROPOSALS // 2, len(self.space.dimensions)))
+        drawn = self.random_points(_MAX_PROPOSALS // 2, rng)
         near = [point for candidate in around for point in self.neighbours(candidate)]
         near += [point for candidate in around for point in self.diagonals(candidate)]
         known = [self.candidates.points[candidate] for candidate in around]
-        return np.vstack([*known, *near[: _MAX_PROPOSALS // 2], self._points_at(unit, rng)])
+        return np.vstack([*known, *near[: _MAX_PROPOSALS // 2], drawn])
+
+    def random_points(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        return self._points_at(rng.random((n, len(self.space.dimensions))), rng)
 
     def _points_at(self, unit: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
         if self._region is None:

@@ -18,7 +18,10 @@ _FARTHEST = 1000  # times the typical distance from the best score
 
 
 class Effects:
-    """`scores` are finite means over some folds, and `budgets` run from 0 to the full one at 1."""
+    """`scores` are finite means over some folds, and `budgets` run from 0 to the full one at 1.
+
+    It takes over the kernel of an `earlier` model of the same space, which saves most of the time.
+    """
 
     def __init__(
         self,
@@ -27,6 +30,7 @@ class Effects:
         budgets: np.ndarray,
         had_folds: np.ndarray,
         scores: np.ndarray,
+        earlier: "Effects | None" = None,
     ) -> None:
         self._columns = [i for i, each in enumerate(space.dimensions) if each.size > 1]
         self._coordinates = [_cells_of(space, column) for column in self._columns]
@@ -49,7 +53,10 @@ class Effects:
         ]
         self._kernel = EffectsKernel([cdist(each, each) for each in features])
         self._process = GaussianProcess(self._kernel)
-        self._process.fit_kernel(self._means, self._y, _FIRST_STEPS)
+        if earlier and not earlier._is_flat:
+            self._process.theta = earlier._process.theta
+        else:
+            self._process.fit_kernel(self._means, self._y, _FIRST_STEPS)
         self._process.condition(self._means, self._y)
 
     def _fit(self) -> None:
@@ -78,16 +85,15 @@ class Effects:
         n_before = is_on.sum()
         needed = _EVIDENCE + max(np.log(len(self._columns) / 4), 0)
 
-        def evidence(switch: tuple[int, int]) -> float:
+        likelihood = self._process.log_likelihood(self._means, self._y)
+        weights = self._kernel.weights(self._process.theta)
+        for switch in sorted(map(tuple, np.argwhere(is_on)), key=weights.__getitem__):
             is_on[switch] = False
             without = self._process.log_likelihood(self._means, self._y)
-            is_on[switch] = True
-            return likelihood - without
-
-        likelihood = self._process.log_likelihood(self._means, self._y)
-        for switch in sorted(map(tuple, np.argwhere(is_on)), key=evidence):
-            if (lost := evidence(switch)) < needed:
-                is_on[switch], likelihood = False, likelihood - lost
+            if likelihood - without < needed:
+                likelihood = without
+            else:
+                is_on[switch] = True
         return is_on.sum() < n_before
 
     def predict(self, points: np.ndarray) -> np.ndarray:

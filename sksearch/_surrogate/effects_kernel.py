@@ -70,6 +70,10 @@ class EffectsKernel:
         per_parameter = theta[len(_PRIORS) :].reshape(3, -1)
         return expit(per_parameter[:2]) * self.is_on, np.exp(per_parameter[2])
 
+    def weights(self, theta: np.ndarray) -> np.ndarray:
+        """In the shape of `is_on`."""
+        return self._unpack(theta)[0]
+
     def _one_hot(self, cells: np.ndarray) -> np.ndarray:
         codes = np.zeros((len(cells), self._starts[-1]))
         np.put_along_axis(codes, cells + self._starts[:-1], 1, axis=1)

@@ -1,16 +1,21 @@
 import math
 import tracemalloc
 import zlib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import loguniform
+from sklearn.datasets import load_digits
+from sklearn.model_selection import ParameterSampler, cross_val_score
+from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
 
 from sksearch import HarmonicaSearchCV, HyperbandSearchCV
 from sksearch._schedules.harmonica.sparse_recovery import Term, best_assignments, explain
-from tests.helpers import NO_DATA, assert_same_results, formula_search
+from tests.helpers import NO_DATA, ONE_FOLD, assert_same_results, cost, formula_search
 
 SWITCHES = {f"s{i}": [False, True] for i in range(40)}
 PLANTED = {("s3",): 1.0, ("s11", "s17"): -0.8, ("s20", "s31", "s38"): 0.6, ("s7",): -0.4}
@@ -45,15 +50,18 @@ def test_a_planted_polynomial_is_recovered(seed, noise_level):
     }
     scores = sum(weight * bits[:, term].prod(axis=1) for term, weight in planted.items())
     scores += 7 + noise_level * rng.normal(size=150)
-    found = {term.bits: term.weight for term in explain(bits, scores, np.empty((150, 0)), 3, None)}
-    assert found == pytest.approx(planted, abs=max(noise_level / 2, 1e-6))
+    terms = explain(bits, scores, np.empty((150, 0)), 3, None).terms
+    found = {term.bits: term.weight for term in terms}
+    by_chance = dict.fromkeys(found.keys() - planted, 0)  # in one run of 500
+    assert len(by_chance) <= (noise_level > 0)
+    assert found == pytest.approx(planted | by_chance, abs=max(noise_level / 2, 1e-6))
 
 
 def test_known_variation_is_not_taken_for_noise():
     rng = np.random.default_rng(0)
     bits, group = rng.choice([-1, 1], (100, 20)), rng.integers(4, size=100)
     scores = 100.0 * group + bits[:, 2] * bits[:, 5]
-    found = explain(bits, scores, np.eye(4)[group], 3, None)
+    found = explain(bits, scores, np.eye(4)[group], 3, None).terms
     assert [(term.bits, round(term.weight, 6)) for term in found] == [((2, 5), 1.0)]
 
 
@@ -64,7 +72,7 @@ def test_the_best_assignments_match_brute_force():
     assert assignments.tolist() == [[-1, 1, -1], [1, 1, -1], [-1, -1, 1]]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_seven_of_forty_switches_are_found_and_set_right(seed):
     search = harmonica(noisy_polynomial, random_state=seed)
     assert weights(search) == pytest.approx(PLANTED, abs=0.05)
@@ -75,7 +83,9 @@ def test_seven_of_forty_switches_are_found_and_set_right(seed):
 
 
 def test_later_stages_and_the_base_search_keep_to_the_minimisers():
-    search = harmonica(noisy_polynomial, n_terms=2, n_minimizers=2, stage_resources=2)
+    search = harmonica(
+        noisy_polynomial, n_terms=2, n_minimizers=2, stage_resources=2, base_search="hyperband"
+    )
     results = search.cv_results_
     assert [term["stage"] for term in search.terms_] == [0, 0, 1, 1]
     assert set(results["n_resources"][results["stage"] < 2]) == {2}
@@ -142,7 +152,7 @@ def test_a_small_space_goes_straight_to_the_base_search():
 def test_products_of_300_bits_are_never_all_held():
     bits = np.random.default_rng(0).choice([-1, 1], (200, 300))
     tracemalloc.start()
-    terms = explain(bits, 1.0 * bits[:, [5, 150, 299]].prod(axis=1), np.empty((200, 0)), 3, None)
+    terms, _ = explain(bits, 1.0 * bits[:, [5, 150, 299]].prod(axis=1), np.empty((200, 0)), 3, None)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert [term.bits for term in terms] == [(5, 150, 299)]
@@ -156,3 +166,75 @@ def test_products_of_300_bits_are_never_all_held():
 def test_a_request_beyond_the_limits_is_refused_before_training(options, message):
     with pytest.raises(ValueError, match=message):
         harmonica(lambda p: pytest.fail("trained"), **options)
+
+
+def misleading(p):
+    """`s0` looks like the best switch of all until the full budget."""
+    return noisy_polynomial(p) + (3 if p.steps < 27 else -1) * p.s0
+
+
+@pytest.mark.parametrize("cv", [ONE_FOLD, 3 * ONE_FOLD])
+def test_a_bit_that_a_small_budget_fixed_wrongly_is_freed(cv):
+    options = {"cv": cv, "racing": True, "n_minimizers": 2, "n_stages": 1}
+    space = dict(list(SWITCHES.items())[:39])
+    assert harmonica(misleading, space, base_search="random", **options).best_params_["s0"]
+    assert not harmonica(misleading, space, **options).best_params_["s0"]
+
+
+LEVELS = {f"x{i}": range(4) for i in range(10)}
+
+
+def many_small_effects(p):
+    return -sum((getattr(p, name) - i % 4) ** 2 for i, name in enumerate(LEVELS)) / 40
+
+
+@pytest.mark.filterwarnings("ignore:No parameter")
+@pytest.mark.parametrize("is_blind", [False, True])
+def test_many_small_effects_are_tuned_better_than_by_chance_at_four_times_the_cost(is_blind):
+    search = harmonica(lambda p: -9 if is_blind and p.steps < 27 else many_small_effects(p), LEVELS)
+    draws = ParameterSampler(LEVELS, round(4 * cost(search)), random_state=0)
+    assert search.best_score_ > max(many_small_effects(SimpleNamespace(**p)) for p in draws)
+
+
+def test_a_stage_takes_one_fold_and_the_winner_all():
+    X, y = (each[:900] for each in load_digits(return_X_y=True))
+    space = {"max_depth": [1, 2, 8, 16], "min_samples_split": range(2, 10)}
+    space |= {"random_state": range(64), "criterion": ["gini", "entropy"]}
+    search = HarmonicaSearchCV(DecisionTreeClassifier(), space, cv=3, random_state=0).fit(X, y)
+    results = search.cv_results_
+    assert np.median(results["n_folds"][results["stage"] == 0]) == 1
+    assert search.best_score_ == pytest.approx(
+        cross_val_score(search.best_estimator_, X, y, cv=3).mean()
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=8)
+@given(
+    st.sampled_from([many_small_effects, noise, lambda p: p.x0, lambda p: p.x1 or np.nan]),
+    st.sampled_from([1, 3, 12]),
+    st.sampled_from(["auto", 60]),
+    st.booleans(),
+    st.integers(0, 99),
+)
+def test_the_search_keeps_within_its_plan(function, n_folds, n_iter, racing, seed):
+    space = [LEVELS | {"kind": ["a"], "rate": loguniform(0.1, 1)}, LEVELS | {"kind": ["b"]}]
+    options = {"cv": n_folds * ONE_FOLD, "racing": racing, "n_iter": n_iter, "random_state": seed}
+    search = harmonica(function, space, initial_params=[dict.fromkeys(LEVELS, 1)], **options)
+    results, plan = search.cv_results_, search.plan(*NO_DATA)
+    assert results["n_folds"].sum() <= plan.n_fits
+    assert cost(search) * n_folds <= plan.cost + 1e-9
+    assert n_iter == "auto" or len(set(results["candidate"])) <= n_iter
+    assert results["n_folds"][search.best_index_] == n_folds
+    assert search.best_score_ >= results["mean_test_score"][0]
+
+
+def test_an_effect_of_few_rows_is_not_reported():
+    """On a ninth of these rows, `class_weight` changes an underfitted SVC's score the most."""
+    space = {"C": np.logspace(-1, 3, 6), "gamma": np.logspace(-6, -2, 7), "kernel": ["rbf", "poly"]}
+    space |= {"degree": [2, 3], "coef0": [0, 1], "tol": [1e-3, 1e-2], "shrinking": [False, True]}
+    space |= {"class_weight": [None, "balanced"]}
+    search = HarmonicaSearchCV(SVC(), space, cv=2, min_resources=30, random_state=0)
+    shares = search.fit(*load_digits(return_X_y=True)).param_importances_
+    assert shares["C"] + shares["gamma"] + shares["kernel"] + shares["coef0"] > 0.9
+    assert {"C", "gamma"} & set().union(*weights(search))

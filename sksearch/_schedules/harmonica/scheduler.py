@@ -1,15 +1,16 @@
 """Harmonica: fix the bits that matter in cheap stages, then search what is left."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from sksearch._schedules.harmonica import sparse_recovery
+from sksearch._schedules.harmonica.refinement import Handover, Refinement
 from sksearch._schedules.harmonica.sparse_recovery import Term
-from sksearch._schedules.history import History, Steps
+from sksearch._schedules.history import History, Steps, Trial
 from sksearch._schedules.rungs import Bracket
 from sksearch._schedules.schedule import Plan, Scheduler, Settings
 from sksearch._space.bits import BitCode, BitRegion, Restriction
@@ -18,6 +19,9 @@ from sksearch._space.candidates import Sampler
 _FEWEST_BITS = 12
 _BITS_FOR_THREE_STAGES = 50
 _FEWEST_SAMPLES = 40
+_SAMPLES_PER_BIT = 5
+# Shares of the variance that a stage leaves unexplained.
+_SPARSE, _WORTH_ANOTHER_STAGE = 0.1, 0.5
 _BASE_CANDIDATES = 81
 _BASE_SHARE = 0.25  # of a numeric n_iter, at least
 
@@ -34,7 +38,8 @@ class StageSettings:
     n_terms: int = 5
     n_minimizers: int = 4
     alpha: float | None = None
-    base_races: bool = False
+    base_races: bool = False  # whether the base search is a race, which sizes itself
+    refines: bool = False  # whether `Refinement` follows the stages in place of the base search
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,10 @@ class Harmonica:
     def _ideal_size(self, n_bits: int) -> int:
         """Sparse recovery needs samples in proportion to the logarithm of the products."""
         n_products = sparse_recovery.count_products(n_bits, self._stages.degree)
-        return max(_FEWEST_SAMPLES, min(5 * n_bits, math.ceil(30 * math.log(n_products + 1))))
+        return max(
+            _FEWEST_SAMPLES,
+            min(_SAMPLES_PER_BIT * n_bits, math.ceil(30 * math.log(n_products + 1))),
+        )
 
     def _stage_size(self, n_bits: int) -> int:
         automatic = max(1, int(min(self._ideal_size(n_bits), self._room() / self._n_stages)))
@@ -111,10 +119,10 @@ class Harmonica:
         if not self._n_stages:
             return settings
         n_iter, initial = settings.n_iter, (*settings.initial, *carried)
-        if n_iter == "auto" and self._history.folds.is_raced and self._stages.base_races:
-            return replace(settings, initial=initial)  # a race sizes itself, and may add settings
+        sizes_itself = self._stages.refines or self._stages.base_races
         if n_iter == "auto":
-            n_iter = int(min(_BASE_CANDIDATES, self._region.size)) + len(initial)
+            n_drawn = int(min(_BASE_CANDIDATES, self._region.size))
+            n_iter = "auto" if sizes_itself else n_drawn + len(initial)
         elif n_iter is not None:
             n_iter = max(n_iter - n_sampled, math.ceil(_BASE_SHARE * n_iter)) + len(carried)
         return replace(settings, n_iter=n_iter, initial=initial)
@@ -122,10 +130,11 @@ class Harmonica:
     def plan(self) -> Plan:
         if not self._n_stages:
             return self._make_base(self._sampler, self._settings).plan()
-        stage = Bracket((self._stage_size(self._code.n_bits),), (self._stages.resources,))
+        n_samples, share = self._stage_size(self._code.n_bits), self._history.folds.share
+        stage = Bracket((n_samples,), (self._stages.resources,), share)
         # The stages may end after the first, which leaves the most to the base search.
         settings = self._base_settings(stage.width, carried=[-1])
-        base = self._make_base(self._sampler, settings).plan()
+        base = self._after_stages(self._sampler, settings, is_sparse=True).plan()
         brackets = [stage] * self._n_stages + base.brackets
         return replace(base, brackets=brackets, revisits=True, is_exhaustive=False)
 
@@ -134,21 +143,33 @@ class Harmonica:
         if self._n_stages and self._settings.initial:
             level = self._stages.full or self._stages.resources
             yield history.trials(self._settings.initial, level, history.open_bracket(), 0)
+        is_sparse = False
         for stage in range(self._n_stages):
             n_restrictions = len(self._region.restrictions)
             n_free = len(self._region.free_bits())
             if n_free < (_FEWEST_BITS if stage and self._stages.n_stages is None else 1):
                 break
-            yield from self._run_stage()
+            unexplained = yield from self._run_stage()
             history.stage += 1
+            is_sparse |= stage == 0 and unexplained <= _SPARSE
             if len(self._region.restrictions) == n_restrictions:
                 self.found_only_noise = stage == 0
+                break
+            may_stop = self._stages.refines and self._stages.n_stages is None
+            if may_stop and unexplained > _WORTH_ANOTHER_STAGE:
                 break
         sampler = self._sampler
         if self._region.restrictions:
             sampler = Sampler(sampler.candidates, self._seed, self._region)
         settings = self._base_settings(len(self._sampled), self._best_sample_in_region())
-        yield from self._make_base(sampler, settings).steps()
+        yield from self._after_stages(sampler, settings, is_sparse).steps()
+
+    def _after_stages(self, sampler: Sampler, settings: Settings, is_sparse: bool) -> Scheduler:
+        if not (self._n_stages and self._stages.refines):
+            return self._make_base(sampler, settings)
+        fixed = np.unique(np.delete(self._code.owners, self._region.free_bits()))
+        handover = Handover(self._stages.resources, tuple(fixed.tolist()), is_sparse)
+        return Refinement(sampler, self._history, settings, handover, self._seed)
 
     def _best_sample_in_region(self) -> list[int]:
         scores = self._history.scores_at[self._stages.resources]
@@ -156,23 +177,29 @@ class Harmonica:
         ranked = sorted(scores, key=scores.__getitem__, reverse=True)
         return list(islice((c for c in ranked if self._region.contains(points[c])), 1))
 
-    def _run_stage(self) -> Steps:
+    def _run_stage(self) -> Generator[list[Trial], None, float]:
+        """Returns the share of the variance that it leaves unexplained."""
         history, stages, free = self._history, self._stages, self._region.free_bits()
         unit = self._rng.random((self._stage_size(len(free)), len(self._code.space.dimensions)))
         bits, within_cell = self._code.split(unit)
         choices = self._region.restrict(bits, self._rng)
         drawn = list(map(self._sampler.candidates.add_point, self._code.points(bits, within_cell)))
         self._sampled.update(drawn)
-        yield history.trials(drawn, stages.resources, history.open_bracket(), 0)
+        trials = history.trials(drawn, stages.resources, history.open_bracket(), 0)
+        if history.folds.is_raced:  # one group for all, so that its hardness adds no noise
+            group = history.folds.members[history.folds.in_turn(self._seed + history.stage)[0]]
+            trials = [replace(each, folds=group) for each in trials if group[0] in each.folds]
+        yield trials
 
         rows = np.sort(np.unique(drawn, return_index=True)[1])  # a repeat is no new evidence
         scores = np.array([history.scores_at[stages.resources].get(drawn[i], np.nan) for i in rows])
         # Which of an earlier stage's assignments a sample got is known variation, not noise.
         known = (choices[rows, :, None] == np.arange(stages.n_minimizers)).reshape(len(rows), -1)
-        terms = sparse_recovery.explain(
+        terms, unexplained = sparse_recovery.explain(
             bits[rows][:, free], scores, known, stages.degree, stages.alpha
         )
         self._restrict([Term(tuple(free[list(t.bits)].tolist()), t.weight) for t in terms])
+        return unexplained
 
     def _restrict(self, terms: list[Term]) -> None:
         fixed: set[int] = set()

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations, islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, stats
@@ -35,25 +36,43 @@ def count_products(n_bits: int, degree: int) -> int:
     return sum(math.comb(n_bits, size) for size in range(1, degree + 1))
 
 
+class Explanation(NamedTuple):
+    terms: list[Term]  # the largest first
+    unexplained: float  # the share of the variance that they leave
+
+
 def explain(
     bits: np.ndarray, scores: np.ndarray, known: np.ndarray, degree: int, alpha: float | None
-) -> list[Term]:
+) -> Explanation:
     """Like `recover`, for scores of which some have failed (NaN) or diverged.
 
     The sound scores and the pattern of the others are recovered apart, then added up, with a
     failure counting as much as the worst sound score. So it informs, but cannot drown the rest.
+    Where the ranks of the sound scores are explained better, they take the scores' place.
     """
     is_sound = _are_sound(scores)
     if not is_sound.any():
-        return []
-    sound = scores[is_sound]
-    weights = {
-        t.bits: t.weight for t in recover(bits[is_sound], sound, known[is_sound], degree, alpha)
-    }
+        return Explanation([], 1.0)
+    found, sound = min(
+        (
+            (recover(bits[is_sound], each, known[is_sound], degree, alpha), each)
+            for each in (scores[is_sound], _ranks_in_units_of(scores[is_sound]))
+        ),
+        key=lambda pair: pair[0].unexplained,
+    )
+    weights = {term.bits: term.weight for term in found.terms}
     penalty = sound.mean() - sound.min() if np.ptp(sound) else 1.0
-    for term in recover(bits, penalty * is_sound, known, degree, alpha):
+    for term in recover(bits, penalty * is_sound, known, degree, alpha).terms:
         weights[term.bits] = weights.get(term.bits, 0.0) + term.weight
-    return sorted((Term(*item) for item in weights.items()), key=lambda term: -abs(term.weight))
+    terms = sorted((Term(*item) for item in weights.items()), key=lambda term: -abs(term.weight))
+    return Explanation(terms, found.unexplained)
+
+
+def _ranks_in_units_of(scores: np.ndarray) -> np.ndarray:
+    """Evenly spaced, with the same mean distance from their median as the scores."""
+    ranks = stats.rankdata(scores)
+    spreads = [np.abs(each - np.median(each)).mean() for each in (scores, ranks)]
+    return ranks * spreads[0] / (spreads[1] or 1.0)
 
 
 def _are_sound(scores: np.ndarray) -> np.ndarray:
@@ -66,7 +85,7 @@ def _are_sound(scores: np.ndarray) -> np.ndarray:
 
 def recover(
     bits: np.ndarray, scores: np.ndarray, known: np.ndarray, degree: int, alpha: float | None
-) -> list[Term]:
+) -> Explanation:
     """The terms that stand out from the noise, largest first, with least-squares weights.
 
     The columns of `known` are variation that needs no explaining. `alpha` is the Lasso's penalty
@@ -76,7 +95,7 @@ def recover(
     target = problem.unexplained(scores)
     spread = target.std()
     if not spread > 1e-12 * np.abs(scores).max():
-        return []
+        return Explanation([], 1.0)
     target = np.round(target / spread, 9)
     support: list[Product] = []
     for round_ in range(_SCREENING_ROUNDS):
@@ -93,9 +112,10 @@ def recover(
         )
         if round_ and set(earlier) == set(support) or not support:
             break
-    weights = problem.least_squares(support, target)[0] * spread
+    weights, residual = problem.least_squares(support, target)
+    weights *= spread
     terms = [Term(product, float(weight)) for product, weight in zip(support, weights, strict=True)]
-    return sorted(terms, key=lambda term: -abs(term.weight))
+    return Explanation(sorted(terms, key=lambda term: -abs(term.weight)), float(residual.var()))
 
 
 class _Problem:

@@ -21,6 +21,12 @@ class Turns:
         for number, candidate in enumerate(entrants):
             self._starts[candidate] = self._seed + number
 
+    def start_together(self, entrants: list[int], group: int | None = None) -> None:
+        """Let them all begin on one group, so that their scores compare directly."""
+        screening = self._history.folds.screening
+        start = screening.index(group) if group in screening else self._seed
+        self._starts |= dict.fromkeys(entrants, start)
+
     def left(self, candidate: int, level: int) -> list[int]:
         """The groups of folds that it has not had at this budget, in its order."""
         start = self._starts.get(candidate)
