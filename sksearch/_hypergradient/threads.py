@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 from joblib import cpu_count, effective_n_jobs
 from sklearn import config_context, get_config
-from threadpoolctl import ThreadpoolController
+
+from sksearch._thread_limits import blas_limit
 
 #: Like the built-in `map`.
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
@@ -48,18 +48,13 @@ def fold_threads(work: int, n_threads: int) -> Iterator[Mapper]:
             pool.shutdown(cancel_futures=True)
 
 
-@contextmanager
-def blas_threads(work: int, n_callers: int = 1) -> Iterator[None]:
+def blas_threads(work: int, n_callers: int = 1) -> AbstractContextManager[None]:
     """Share the cores among the callers of NumPy's BLAS. SciPy's own copy of it gets one thread.
 
     Each keeps its idle threads spinning, so alternating between them is several times slower.
     """
-    paths = [library["filepath"] for library in _blas().info()]
-    of_scipy = [path for path in paths if {"scipy", "scipy.libs"} & set(Path(path).parts[-3:-1])]
-    main = [path for path in paths if path not in of_scipy] or paths
     share = max(1, _cores() // n_callers) if work >= _WORTH_BLAS_THREADS else 1
-    with _limited(main, share), _limited([path for path in paths if path not in main], 1):
-        yield
+    return blas_limit(share, for_scipy=1)
 
 
 def _map_on(
@@ -75,18 +70,6 @@ def _map_on(
         while not future.done():
             wait([future], timeout=0.1)  # An endless wait can sleep through Ctrl-C.
         yield future.result()
-
-
-def _limited(paths: list[str], n_threads: int) -> AbstractContextManager[Any]:
-    """Never raises a limit, nor restores one that another search in this process has set."""
-    libraries = _blas().select(filepath=paths).info()
-    above = [library["filepath"] for library in libraries if library["num_threads"] > n_threads]
-    return _blas().select(filepath=above).limit(limits=n_threads)
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
 
 
 _cores = cache(cpu_count)
