@@ -3,6 +3,7 @@
 from inspect import signature
 from typing import Any
 
+import sklearn
 from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
@@ -93,3 +94,40 @@ def class_weights(class_weight: Any, classes: Any, y: Any, sample_weight: Any) -
     counts_weights = "sample_weight" in signature(compute_class_weight).parameters
     extra = {"sample_weight": sample_weight} if counts_weights else {}
     return compute_class_weight(class_weight, classes=classes, y=y, **extra)
+
+
+def is_own_score(scorer: Any) -> bool:
+    """Whether a scorer calls the estimator's `score`, as for `scoring=None`."""
+    return isinstance(scorer, _PassthroughScorer)
+
+
+def scorer_options(scorer: Any) -> dict[str, Any]:
+    """The keyword arguments that `make_scorer` got for the metric."""
+    return dict(scorer._kwargs)
+
+
+def response_methods(scorer: Any) -> tuple[str, ...]:
+    """The estimator's methods whose output a scorer's metric gets, in order of preference."""
+    methods = scorer._response_method
+    return (methods,) if isinstance(methods, str) else tuple(methods)
+
+
+def unscreened_descent() -> dict[str, bool]:
+    """Options for `enet_path` that turn off the screening rules of scikit-learn 1.8 and later."""
+    has_screening = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8)
+    return {"do_screening": False} if has_screening else {}
+
+
+def glm_attributes(glm: Any) -> dict[str, Any]:
+    """What a generalised linear model needs beside its coefficients to predict and score."""
+    return {"_base_loss": glm._get_loss()}
+
+
+def ridge_classifier_attributes(binarizer: Any) -> dict[str, Any]:
+    """What a `RidgeClassifier` needs beside its coefficients, from its fitted `LabelBinarizer`."""
+    return {"_label_binarizer": binarizer, "classes_": binarizer.classes_}
+
+
+def obeys_l1_ratio(logistic: Any) -> bool:
+    """Before scikit-learn 1.8 it takes `penalty="elasticnet"`."""
+    return getattr(logistic, "penalty", "deprecated") in ("deprecated", "elasticnet")

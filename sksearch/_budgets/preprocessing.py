@@ -22,12 +22,14 @@ class _StandIn:
     def __init__(self, model: Any) -> None:
         self.model = model
         self.received: Any = None
+        self.asked: Any = None
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> "_StandIn":
         self.received, self.is_fitted_ = (X, y, params), True
         return self
 
     def predict(self, X: Any) -> Any:
+        self.asked = X
         return X
 
     predict_proba = predict
@@ -65,7 +67,8 @@ class Preprocessed:
             # A failure here recurs, and is reported, when the whole estimator is scored.
             with suppress(Exception):
                 self._validation = self._wrappers.predict(validation_rows())
-        stand_in.model = stand_in.received = None  # they belong to one fit, and this to many
+        # They belong to one fit, and this to many.
+        stand_in.model = stand_in.received = stand_in.asked = None
         self.digest = ""
         self.is_shared = False
 
@@ -83,6 +86,21 @@ class Preprocessed:
             k: v for k, v in params.items() if isinstance(v, np.ndarray) or hasattr(v, "iloc")
         }
         return self._own(X), self._own(y), params | self._own(per_row)
+
+    def release_training_data(self) -> TrainingData:
+        """For a single user, after which the memory is theirs to free."""
+        training, self._training = self._training, (None, None, {})
+        return training
+
+    def features(self, X: Any, model: Any) -> Any:
+        """What reaches `model` of new rows, whatever a pipeline's subclass does afterwards."""
+        stand_in = _StandIn(model).fit(None)
+        try:
+            with_model(self._wrappers, stand_in).predict(X)
+        except Exception:
+            if stand_in.asked is None:
+                raise
+        return stand_in.asked
 
     def validation_features(self) -> Any:
         return self._own(self._validation)

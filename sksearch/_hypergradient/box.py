@@ -1,15 +1,16 @@
-"""The bounds on the logarithms of the hyperparameters."""
+"""The bounds on the positions of the hyperparameters."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-_PAPER_BOUND = 12.0
-# On oddly scaled data the default box grows to leave this much room around the start.
-_ROOM = 6.0
+from sksearch._hypergradient.coordinates import coordinate_of, is_ratio
 
+_PAPER_BOUND = 12.0
+# Below this ratio scikit-learn's coordinate descent is unreliable.
+DEFAULT_RATIOS = (0.01, 1.0)
+
+#: The lowest and the highest value, by name. 0 and infinity leave a side of a logarithm open.
 Limits = dict[str, tuple[float, float]]
 
 
@@ -26,32 +27,18 @@ class Box:
         return ((point <= self.low) & (gradient >= 0)) | ((point >= self.high) & (gradient <= 0))
 
 
-def read_limits(param_bounds: Mapping[str, Any] | None, names: list[str]) -> Limits:
-    """The checked `param_bounds` argument."""
-    limits = {}
-    for name, pair in (param_bounds or {}).items():
-        if name not in names:
-            raise ValueError(
-                f"param_bounds names {name!r}, but the parameters tuned for this estimator are "
-                f"{names}. Use these names, and set other parameters on the estimator."
-            )
-        try:
-            low, high = map(float, pair)
-        except (TypeError, ValueError):
-            low = high = np.nan
-        if not 0 < low <= high < np.inf:
-            raise ValueError(
-                f"param_bounds[{name!r}] must be a pair (low, high) of finite numbers with "
-                f"0 < low <= high, such as (1e-4, 1e4); got {pair!r}."
-            )
-        limits[name] = low, high
-    return limits
-
-
-def make_box(limits: Limits, names: list[str], start: np.ndarray, floor: np.ndarray) -> Box:
-    """The user's limits, and defaults for the rest."""
-    low = np.maximum(np.minimum(-_PAPER_BOUND, start - _ROOM), floor)
-    high = np.maximum(_PAPER_BOUND, start + _ROOM)
-    for name, pair in limits.items():
-        low[names.index(name)], high[names.index(name)] = np.log(pair)
+def make_box(limits: Limits, names: tuple[str, ...], span: Box, floor: np.ndarray) -> Box:
+    """The user's limits, and for the rest defaults that include `span` and stay above `floor`."""
+    low = np.maximum(np.minimum(-_PAPER_BOUND, span.low), floor)
+    high = np.maximum(_PAPER_BOUND, span.high)
+    for axis, name in enumerate(names):
+        position = coordinate_of(name).position
+        if is_ratio(name):
+            low[axis], high[axis] = map(position, limits.get(name, DEFAULT_RATIOS))
+            continue
+        least, most = limits.get(name, (0, np.inf))
+        if most < np.inf:
+            high[axis] = position(most)
+        low[axis] = position(least) if least > 0 else min(low[axis], high[axis])
+        high[axis] = max(low[axis], high[axis])
     return Box(low, high)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sksearch._hypergradient.box import Box
-from sksearch._hypergradient.steps import StepRule, Visit
+from sksearch._hypergradient.steps import Paces, StepRule, Visit
 
 Objective = Callable[[np.ndarray], Visit]
 
@@ -16,6 +16,9 @@ _NEARBY = 1.5
 _STRIDE = 4.0
 # A rise in the logarithm of the loss that marks the end of a plateau.
 _WALL = 0.01
+_RESOLUTION = 0.05
+# A brief descent ends at this multiple of the tolerance, or at this resolution.
+_BRIEF, _BRIEF_RESOLUTION = 10, 0.5
 
 
 class OutOfBudget(Exception):
@@ -27,10 +30,11 @@ class Descent:
     rule: type[StepRule]
     box: Box
     tol: float
+    paces: Paces = 1.0
 
     def run(self, objective: Objective, first: Visit, patience: int | None = None) -> Visit:
         """The last visit. With `patience`, stop once that many gain less than `tol` together."""
-        rule, visit, lowest = self.rule(self.box, self.tol), first, [first.value]
+        rule, visit, lowest = self._new_rule(), first, [first.value]
         while (point := rule.after(visit)) is not None:
             visit = objective(point)
             lowest.append(min(lowest[-1], visit.value))
@@ -38,17 +42,39 @@ class Descent:
                 break
         return visit
 
-    def run_past_plateaus(self, objective: Objective, start: np.ndarray) -> Visit:
+    def run_briefly(self, objective: Objective, first: Visit) -> Visit:
+        """The lowest visit on the way into a basin, for a search on another metric to follow."""
+        rule, visits = self._new_rule(), [first]
+        while visits[-1].slope(self.box) > _BRIEF * self.tol or np.isinf(visits[-1].value):
+            point = rule.after(visits[-1])
+            if point is None or _is_within(_BRIEF_RESOLUTION, point, visits):
+                break
+            visits.append(objective(point))
+        return min(visits, key=lambda visit: visit.value)
+
+    def run_over_corners(self, objective: Objective, first: Visit) -> Visit:
+        """The lowest visit. At a corner the slope never gets small, but the steps and gains do."""
+        rule, visits = self._new_rule(), [first]
+        while (point := rule.after(visits[-1])) is not None:
+            if _is_within(_RESOLUTION, point, visits):
+                break
+            visits.append(objective(point))
+            values = [visit.value for visit in visits]
+            if values[:-3] and min(values[:-3]) - min(values) < self.tol / 10:
+                break
+        return min(visits, key=lambda visit: visit.value)
+
+    def run_past_plateaus(self, objective: Objective, first: Visit) -> Visit:
         """Descend; where the loss is flat, stride across, and descend from anything lower."""
-        visits: list[Visit] = []
+        visits = [first]
 
         def remembered(point: np.ndarray) -> Visit:
             visits.append(objective(point))
             return visits[-1]
 
-        end = self.run(remembered, remembered(self.box.project(start)))
+        end = self.run(remembered, first)
         while True:
-            for axis in range(len(start)):
+            for axis in range(len(first.point)):
                 if self._is_flat(end, axis, visits):
                     for bound in (self.box.low[axis], self.box.high[axis]):
                         self._stride(remembered, end, axis, bound, visits)
@@ -58,6 +84,9 @@ class Descent:
             previous, end = end, self.run(remembered, lowest)
             if previous.value - end.value <= self.tol:
                 return end
+
+    def _new_rule(self) -> StepRule:
+        return self.rule(self.box, self.tol, self.paces)
 
     def _is_flat(self, end: Visit, axis: int, visits: list[Visit]) -> bool:
         slope = abs(end.gradient[axis])
@@ -98,6 +127,10 @@ def to_visit(point: np.ndarray, loss: float, gradient: np.ndarray, tolerance: fl
         return Visit(point, np.inf, np.zeros_like(point), tolerance)
     loss = max(loss, 1e-300)
     return Visit(point, float(np.log(loss)), gradient / loss, tolerance)
+
+
+def _is_within(distance: float, point: np.ndarray, visits: list[Visit]) -> bool:
+    return any(np.abs(point - visit.point).max() < distance for visit in visits)
 
 
 def _distance(first: Visit, second: Visit) -> float:

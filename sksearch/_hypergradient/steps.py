@@ -15,6 +15,9 @@ _LONGEST_STEP = 3.0
 # Over a shorter step, inexact losses say less than the gradients do.
 _SHORT_STEP = 0.1
 
+#: How far each position can be expected to move, up to 1, before anything is known of the loss.
+Paces = np.ndarray | float
+
 
 @dataclass(frozen=True)
 class Visit:
@@ -31,7 +34,7 @@ class Visit:
 
 
 class StepRule(Protocol):
-    def __init__(self, box: Box, tol: float) -> None: ...
+    def __init__(self, box: Box, tol: float, paces: Paces) -> None: ...
 
     def after(self, visit: Visit) -> np.ndarray | None: ...
 
@@ -42,7 +45,7 @@ class AdaptiveStep:
     # The paper's C, in our units: the relative error of the loss per unit of tolerance.
     _LIPSCHITZ = 0.01
 
-    def __init__(self, box: Box, tol: float) -> None:
+    def __init__(self, box: Box, tol: float, paces: Paces) -> None:
         self._box, self._tol = box, tol
         self._last: Visit | None = None
         self._size = 0.0
@@ -78,8 +81,8 @@ class QuasiNewtonStep:
     SciPy's L-BFGS-B cannot bound its steps, and its line search fails on inexact values.
     """
 
-    def __init__(self, box: Box, tol: float) -> None:
-        self._box, self._tol = box, tol
+    def __init__(self, box: Box, tol: float, paces: Paces) -> None:
+        self._box, self._tol, self._paces = box, tol, paces
         self._anchor: Visit | None = None
         self._pairs: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=10)
         self._radius = _FIRST_STEP
@@ -120,15 +123,16 @@ class QuasiNewtonStep:
 
     def _direction(self, visit: Visit) -> np.ndarray:
         free = ~self._box.blocks(visit.point, visit.gradient)
-        downhill = -visit.gradient * free
-        pairs = [(step * free, change * free) for step, change in self._pairs]
+        paces = self._paces
+        downhill = -visit.gradient * free * paces
+        pairs = [(step * free / paces, change * free * paces) for step, change in self._pairs]
         pairs = [(step, change) for step, change in pairs if step @ change > 0]
         if not pairs:
-            return downhill * (self._radius / _length(downhill))
+            return paces * downhill * (self._radius / _length(downhill))
         steps, changes = map(np.array, zip(*pairs, strict=True))
         # SciPy starts from the identity, so scale the loss until that is the latest curvature.
         scale = (steps[-1] @ changes[-1]) / (changes[-1] @ changes[-1])
-        return LbfgsInvHessProduct(steps, scale * changes).matvec(scale * downhill)
+        return paces * LbfgsInvHessProduct(steps, scale * changes).matvec(scale * downhill)
 
 
 def _length(step: np.ndarray) -> float:

@@ -19,8 +19,31 @@ def build_results(
     error_score: float,
     with_train: bool,
 ) -> Results:
+    """The columns of `GridSearchCV`, and each row's place in the schedule."""
+    results = grid_columns(
+        rows, params, metrics, n_folds=n_folds, error_score=error_score, with_train=with_train
+    )
     trials = [row.trial for row in rows]
-    budgets = np.array([trial.resources for trial in trials])
+    numbers: dict[int, int] = {}
+    results["candidate"] = np.array([numbers.setdefault(t.candidate, len(numbers)) for t in trials])
+    results["bracket"] = np.array([trial.bracket for trial in trials])
+    results["iter"] = np.array([trial.rung for trial in trials])
+    results["n_resources"] = np.array([trial.resources for trial in trials])
+    results["n_folds"] = np.array([len(row.outcomes) for row in rows])
+    return results
+
+
+def grid_columns(
+    rows: list[Row],
+    params: list[dict[str, Any]],
+    metrics: list[str],
+    *,
+    n_folds: int,
+    error_score: float,
+    with_train: bool,
+) -> Results:
+    """Those of `GridSearchCV` alone."""
+    budgets = np.array([row.trial.resources for row in rows])
     had = np.zeros((len(rows), n_folds), dtype=bool)
     for folds, row in zip(had, rows, strict=True):
         folds[list(row.outcomes)] = True
@@ -44,12 +67,6 @@ def build_results(
             if side == "test":
                 _keep_estimates_below_the_best(means, is_complete, budgets, failed)
                 results[f"rank_{name}"] = _ranks(means, budgets, failed)
-    numbers: dict[int, int] = {}
-    results["candidate"] = np.array([numbers.setdefault(t.candidate, len(numbers)) for t in trials])
-    results["bracket"] = np.array([trial.bracket for trial in trials])
-    results["iter"] = np.array([trial.rung for trial in trials])
-    results["n_resources"] = budgets
-    results["n_folds"] = had.sum(axis=1)
     return results
 
 

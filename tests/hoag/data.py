@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from sklearn.linear_model import LogisticRegression
 
 
 def features(n_rows=120, n_columns=8, seed=0):
@@ -46,3 +47,10 @@ def wide_sparse(n_rows, n_columns, seed=0):
 def weights(n_rows=120):
     """Uneven, and zero for some rows."""
     return np.random.default_rng(5).integers(0, 4, size=n_rows) / 2
+
+
+def penalty(l1_ratio):
+    """The arguments of `LogisticRegression` for this ratio, in the installed version's words."""
+    if LogisticRegression().l1_ratio == 0:
+        return {"l1_ratio": l1_ratio}
+    return {"penalty": "l1"} if l1_ratio == 1 else {"penalty": "elasticnet", "l1_ratio": l1_ratio}

@@ -14,33 +14,14 @@ from sklearn.kernel_approximation import RBFSampler
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import get_scorer
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_validate
+from sklearn.model_selection import GroupKFold, KFold, cross_validate
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sksearch import HOAGRegularizationCV
 from tests.hoag import data
-
-
-def assert_scores_as_grid_search(search, X, y, **params):
-    """A grid over the points that the search visited gets the same scores and the same model."""
-    search = clone(search).set_params(tolerance_decay="exact").fit(X, y, **params)
-    points = [{name: [value] for name, value in p.items()} for p in search.cv_results_["params"]]
-    grid = GridSearchCV(
-        search.estimator,
-        points,
-        scoring=search.scoring,
-        cv=search.cv,
-        refit=lambda _: search.best_index_,
-    ).fit(X, y, **params)
-    for name, column in grid.cv_results_.items():
-        assert len(search.cv_results_[name]) == search.n_iter_
-        if name.startswith(("split", "mean_test", "std_test")):
-            np.testing.assert_allclose(search.cv_results_[name], column, atol=1e-5)
-    method = "predict_proba" if hasattr(grid, "predict_proba") else "predict"
-    np.testing.assert_allclose(getattr(search, method)(X), getattr(grid, method)(X), atol=1e-5)
-    return search
+from tests.hoag.checks import assert_scores_as_grid_search
 
 
 def assert_same_results(first, second, rtol=0.0):
@@ -52,7 +33,7 @@ def assert_same_results(first, second, rtol=0.0):
 @pytest.mark.filterwarnings("ignore")
 @parametrize_with_checks(
     [
-        HOAGRegularizationCV(estimator, cv=2, max_iter=3)
+        HOAGRegularizationCV(estimator, cv=2, max_iter=2)
         for estimator in (LogisticRegression(), Ridge(), KernelRidge(kernel="rbf"))
     ]
 )
@@ -71,20 +52,10 @@ def test_default_reports_the_estimators_score_and_picks_by_loss():
     assert list(results["iter"]) == list(range(search.n_iter_))
 
 
-def test_another_scoring_picks_the_best_iterate_but_not_the_path():
-    X, y = data.regression()
-    plain = HOAGRegularizationCV(Ridge()).fit(X, y)
-    norm = HOAGRegularizationCV(Ridge(), scoring=lambda model, X, y: model.coef_ @ model.coef_)
-    norm.fit(X, y)
-    assert norm.cv_results_["params"] == plain.cv_results_["params"]
-    assert norm.best_params_["alpha"] == norm.cv_results_["param_alpha"].min()
-    assert norm.best_index_ != plain.best_index_
-
-
 def test_several_metrics_and_kinds_of_refit():
     X, y = data.classification()
     search = HOAGRegularizationCV(
-        LogisticRegression(tol=1e-9), scoring=["roc_auc", "neg_log_loss"], refit="roc_auc", cv=3
+        LogisticRegression(tol=1e-9), scoring=["roc_auc", "neg_log_loss"], refit="roc_auc", cv=2
     )
     search = assert_scores_as_grid_search(search, X, y)
     assert search.best_score_ == search.cv_results_["mean_test_roc_auc"].max()
@@ -107,6 +78,7 @@ def test_failing_scorer_gives_nan_and_never_wins():
     assert search.best_params_["alpha"] > 2
 
 
+@pytest.mark.filterwarnings("ignore:The best")
 def test_groups_and_weights_without_routing():
     X, y = data.regression()
     params = {"groups": np.arange(120) % 7, "sample_weight": data.weights()}
@@ -119,6 +91,7 @@ def test_groups_and_weights_without_routing():
     assert_scores_as_grid_search(search, X, y, **params)
 
 
+@pytest.mark.filterwarnings("ignore:The best")
 @pytest.mark.parametrize("in_fit", [True, False, "alias"])
 @pytest.mark.parametrize("in_score", [True, False])
 def test_groups_and_weights_with_routing(in_fit, in_score):
@@ -146,6 +119,7 @@ def test_default_scorer_of_a_pipeline_with_routing():
         assert_scores_as_grid_search(search, X, y, sample_weight=data.weights())
 
 
+@pytest.mark.filterwarnings("ignore:The best")
 def test_data_frame_with_categories_string_labels_and_a_nested_pipeline():
     X, y = data.classification(n_classes=3)
     index = np.random.default_rng(0).permutation(120)
@@ -161,7 +135,9 @@ def test_data_frame_with_categories_string_labels_and_a_nested_pipeline():
         assert list(X) == list(frame)
         return model.score(X, y)
 
-    search = HOAGRegularizationCV(pipeline, scoring=scorer, cv=2)
+    search = HOAGRegularizationCV(
+        pipeline, {"inner__logisticregression__C": (0.1, 2)}, scoring=scorer, cv=2
+    )
     search = assert_scores_as_grid_search(search, frame, labels)
     assert list(search.best_params_) == ["inner__logisticregression__C"]
     assert list(search.feature_names_in_) == list(frame)

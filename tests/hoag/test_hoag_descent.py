@@ -22,7 +22,8 @@ def descend(rule, function, start, bound=12.0):
         return to_visit(point, *function(point), 1e-12)
 
     box = Box(np.full(len(start), -bound), np.full(len(start), bound))
-    end = Descent(rule, box, 1e-4).run_past_plateaus(objective, np.array(start, dtype=float))
+    first = objective(box.project(np.array(start, dtype=float)))
+    end = Descent(rule, box, 1e-4).run_past_plateaus(objective, first)
     return end.point, np.array(path)
 
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import Lasso, LogisticRegression, LogisticRegressionCV, Ridge
+from sklearn.linear_model import LogisticRegression, LogisticRegressionCV, MultiTaskLasso, Ridge
 from sklearn.model_selection import KFold
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -12,18 +14,16 @@ from sklearn.svm import SVC
 from sksearch import HOAGRegularizationCV
 from tests.hoag import data
 
-L1 = {"l1_ratio": 1} if LogisticRegression().l1_ratio == 0 else {"penalty": "l1"}
-
 
 @pytest.mark.parametrize(
     "estimator",
     [
         SVC(),
-        Lasso(),
+        MultiTaskLasso(),
         make_pipeline(StandardScaler(), SVC()),
         make_pipeline(StandardScaler(), "passthrough"),
-        LogisticRegression(solver="saga", **L1),
-        LogisticRegression(solver="saga", penalty="elasticnet", l1_ratio=0.5),
+        LogisticRegression(solver="lbfgs", **data.penalty(1)),
+        LogisticRegression(solver="liblinear", **data.penalty(0.5)),
         LogisticRegression(penalty=None),
         LogisticRegressionCV(),
         Ridge(positive=True),
@@ -39,10 +39,18 @@ def test_unsupported_model(estimator):
     ("options", "message"),
     [
         ({"param_bounds": {"C": (1, 2)}}, r"names 'C'.*\['alpha'\]"),
-        ({"param_bounds": {"alpha": (2, 1)}}, "0 < low <= high"),
-        ({"param_bounds": {"alpha": (0, 1)}}, "0 < low <= high"),
+        ({"param_bounds": {"alpha": (2, 1)}}, "0 <= low <= high"),
+        ({"param_bounds": {"alpha": (-1, 1)}}, "0 <= low <= high"),
+        ({"param_bounds": {"alpha": (0, 0)}}, "0 < high"),
         ({"param_bounds": {"alpha": 1}}, "must be a pair"),
-        ({"param_bounds": {"alpha": [0.1, 1, 10]}}, "must be a pair"),
+        ({"param_bounds": {"alpha": (1, 2)}, "param_grid": {"alpha": [1, 2]}}, "only one of"),
+        ({"param_grid": {"alpha": []}}, "non-empty"),
+        ({"param_grid": {"alpha": [0]}}, "positive, finite penalty"),
+        ({"param_grid": {"alpha": [1, None]}}, "only numbers.*Hyperband"),
+        ({"param_grid": {"alpha": [1, 2], "fit_intercep": [True]}}, "Invalid parameter"),
+        ({"param_grid": {"alpha": [1, 2], "solver": ["svd", "lsqr"]}}, "'solver'.*Hyperband"),
+        ({"param_bounds": {"alpha": [(1, 2), (1, 2, 3), None]}}, "only numbers"),
+        ({"param_grid": [{"alpha": [1, 2]}, {"tol": [1, 2]}]}, "same names.*Hyperband"),
         ({"param_bounds": (1, 2)}, "param_bounds"),
         ({"feature_groups": [0, 1]}, "covers 2 columns, but 8"),
         ({"feature_groups": [[0, 1], [2, 3, 4]]}, "one label per column"),
@@ -61,6 +69,23 @@ def test_unsupported_model(estimator):
 def test_bad_argument(options, message):
     with pytest.raises(ValueError, match=message):
         HOAGRegularizationCV(**{"estimator": Ridge()} | options).fit(*data.regression())
+
+
+@pytest.mark.parametrize(
+    "wrapper",
+    [
+        OneVsRestClassifier(Ridge()),
+        make_pipeline(StandardScaler(), TransformedTargetRegressor(Ridge())),
+    ],
+)
+def test_refusal_of_a_wrapper_says_that_the_search_can_go_inside(wrapper):
+    with pytest.raises(ValueError, match=r"inside the \w+: put HOAGRegularizationCV\(Ridge"):
+        HOAGRegularizationCV(wrapper).fit(*data.classification())
+
+
+def test_refusal_of_a_wrapper_around_an_unsupported_model_does_not():
+    with pytest.raises(ValueError, match="no hypergradient for OneVsRestClassifier. Supported"):
+        HOAGRegularizationCV(OneVsRestClassifier(SVC())).fit(*data.classification())
 
 
 def test_bad_fit_parameters():

@@ -2,24 +2,17 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
-from sklearn.base import clone, is_classifier
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.metrics import log_loss, mean_squared_error
-from threadpoolctl import threadpool_limits
 
-from sksearch._hypergradient.models import model_for
-from sksearch._hypergradient.pipeline import to_rows
 from tests.hoag import data
+from tests.hoag.one_fold import Split, in_all_forms
 
-
-@pytest.fixture(autouse=True, scope="module")
-def one_blas_thread():
-    with threadpool_limits(1):
-        yield
+# With rows of no weight, an indefinite kernel makes KernelRidge fall back on least squares.
+pytestmark = pytest.mark.filterwarnings("ignore:Singular matrix in solving dual problem")
 
 
 def logistic(**params):
@@ -56,56 +49,11 @@ KERNELS = {
 CASES = LINEAR | KERNELS
 
 
-class Split:
-    """Two thirds of the rows train, and the rest validate."""
-
-    def __init__(self, estimator, X, y, *, weighted=False):
-        self.estimator, self.model = estimator, model_for(estimator)
-        rows = to_rows(estimator, X, y, data.weights(len(y)) if weighted else None)
-        self.train, self.validation = map(rows.take, np.split(np.arange(len(y)), [2 * len(y) // 3]))
-
-    def problem(self):
-        return self.model.problem(self.train, self.validation)
-
-    def reference(self, point, scales=1.0):
-        """scikit-learn's fit and its validation loss, with the columns multiplied by `scales`."""
-        train, validation = self.train, self.validation
-        scaling = sparse.diags(np.broadcast_to(scales, train.X.shape[1]))
-        params = dict(zip(self.model.names, np.exp(point), strict=True))
-        fitted = clone(self.estimator).set_params(**params)
-        fitted.fit(train.X @ scaling, train.y, sample_weight=train.weights)
-        X, y, weights = validation.X @ scaling, validation.y, validation.weights
-        if is_classifier(fitted):
-            chances = fitted.predict_proba(X)
-            return fitted, log_loss(y, chances, sample_weight=weights, labels=fitted.classes_)
-        return fitted, mean_squared_error(y, fitted.predict(X), sample_weight=weights)
-
-
-def central_difference(function, point, direction, length=1e-3):
-    return (
-        (function(point + length * direction) - function(point - length * direction)) / length / 2
-    )
-
-
-@pytest.mark.parametrize("weighted", [False, True], ids=["plain", "weighted"])
-@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
+@in_all_forms
 @pytest.mark.parametrize("case", CASES)
 def test_solution_loss_and_hypergradient_match_scikit_learn(case, container, weighted):
     estimator, (X, y) = CASES[case]
-    split = Split(estimator, container(X), y, weighted=weighted)
-    point = np.array([0.4, -1.0])[: len(split.model.names)]
-    problem = split.problem()
-    loss, gradient = problem.evaluate(point, 1e-12)
-
-    fitted, expected_loss = split.reference(point)
-    assert loss == pytest.approx(expected_loss, rel=1e-6)
-    for name in {"coef_", "intercept_", "dual_coef_"} & set(problem.solution()):
-        np.testing.assert_allclose(problem.solution()[name], getattr(fitted, name), atol=1e-5)
-    expected = [
-        central_difference(lambda at: split.reference(at)[1], point, axis)
-        for axis in np.eye(len(point))
-    ]
-    np.testing.assert_allclose(gradient, expected, rtol=2e-3, atol=1e-5)
+    Split(estimator, container(X), y, weighted=weighted).assert_matches_scikit_learn([0.4, -1.0])
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
@@ -114,16 +62,7 @@ def test_hypergradient_of_a_penalty_per_column(case, container):
     estimator, (X, y) = LINEAR[case]
     X = X * (np.arange(X.shape[1]) != 2)  # an empty column
     split = Split(estimator, container(X), y, weighted=True)
-    point, direction = np.random.default_rng(0).normal(size=(2, X.shape[1]))
-
-    def reference_loss(at):
-        scales = np.exp(split.model.penalty_power * (at.mean() - at) / 2)
-        return split.reference([at.mean()], scales)[1]
-
-    loss, gradient = split.problem().evaluate(point, 1e-12)
-    assert loss == pytest.approx(reference_loss(point), rel=1e-6)
-    expected = central_difference(reference_loss, point, direction)
-    assert gradient @ direction == pytest.approx(expected, rel=2e-3, abs=1e-5)
+    split.assert_column_slopes_match_scikit_learn()
 
 
 @pytest.mark.parametrize("per_column", [False, True])
@@ -152,6 +91,7 @@ def test_single_precision_on_large_data_is_accurate_enough(n_classes, container,
 
 @settings(max_examples=25, deadline=None, derandomize=True, database=None)
 @given(st.sampled_from(sorted(LINEAR)), st.lists(st.floats(-8, 4), min_size=2, max_size=4))
+@example("binary", [0.0, 1e-200, 1.0])
 def test_warm_starts_do_not_change_an_exact_solution(case, path):
     estimator, (X, y) = LINEAR[case]
     split = Split(estimator, X, y)

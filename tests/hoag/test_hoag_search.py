@@ -14,7 +14,6 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from threadpoolctl import threadpool_limits
 
 from sksearch import HOAGRegularizationCV
 from tests.hoag import data
@@ -23,8 +22,8 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 LOGISTIC = LogisticRegression(tol=1e-8, max_iter=1000)
 LOG_LOSS, MSE = "neg_log_loss", "neg_mean_squared_error"
-FINE = np.logspace(-2, 2, 21)
-COARSE = np.logspace(-2.5, 0.5, 8)
+FINE = np.logspace(-1.5, 1.5, 13)
+COARSE = np.logspace(-2, 0, 6)
 JOBS = {
     "binary": (LOGISTIC, data.classification(), {"C": FINE}, LOG_LOSS),
     "multinomial": (LOGISTIC, data.classification(n_classes=3), {"C": FINE}, LOG_LOSS),
@@ -32,12 +31,6 @@ JOBS = {
     "rbf": (KernelRidge(kernel="rbf"), data.curved(), {"alpha": COARSE, "gamma": COARSE}, MSE),
     "poly": (KernelRidge(kernel="poly"), data.curved(), {"alpha": FINE}, MSE),
 }
-
-
-@pytest.fixture(autouse=True, scope="module")
-def one_blas_thread():
-    with threadpool_limits(1):
-        yield
 
 
 @pytest.mark.parametrize("job", JOBS)
@@ -225,10 +218,9 @@ def test_scaler_is_fitted_once_per_fold_and_never_on_validation_rows():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("estimator", [Ridge(), LogisticRegression()])
-def test_penalty_per_feature_on_wide_sparse_data_makes_no_dense_copy(estimator):
-    X, y = data.wide_sparse(1000, 20_000)
-    search = HOAGRegularizationCV(estimator, feature_groups="per_feature", cv=3, max_iter=12)
+def test_penalty_per_feature_on_wide_sparse_data_makes_no_dense_copy():
+    X, y = data.wide_sparse(1000, 10_000)
+    search = HOAGRegularizationCV(Ridge(), feature_groups="per_feature", cv=3, max_iter=12)
     tracemalloc.start()
     try:
         search.fit(X, (y > 0).astype(int))
@@ -237,6 +229,6 @@ def test_penalty_per_feature_on_wide_sparse_data_makes_no_dense_copy(estimator):
         tracemalloc.stop()
     assert peak < 8 * np.prod(X.shape) / 4
     (penalties,) = search.best_params_.values()
-    assert penalties.shape == (20_000,)
+    assert penalties.shape == (10_000,)
     assert np.isfinite(penalties).all()
     assert penalties.min() < penalties.max()

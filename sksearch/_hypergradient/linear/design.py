@@ -43,11 +43,17 @@ class Matrix:
         return result
 
     @cached_property
+    def n_row_pairs(self) -> float:
+        """Of a sparse matrix, the products that it takes to multiply every row with every other."""
+        return float(np.sum(np.bincount(self.values.indices).astype(float) ** 2))
+
+    @cached_property
     def sums_of_squares(self) -> np.ndarray:
         """Of each column."""
         values = self.values
         if self.is_sparse:
-            return np.bincount(values.indices, values.data**2, minlength=values.shape[1])
+            entries = values.tocoo(copy=False)
+            return np.bincount(entries.col, entries.data**2, minlength=values.shape[1])
         return np.einsum("ij,ij->j", values, values).astype(np.float64)
 
 

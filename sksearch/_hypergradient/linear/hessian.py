@@ -1,10 +1,11 @@
 """Linear systems in the Hessian of the training objective, by conjugate gradients."""
 
 import threading
-from collections.abc import Callable
 
 import numpy as np
 
+from sksearch._hypergradient.linear.active_rows import loss_product
+from sksearch._hypergradient.linear.conjugate_gradients import Operator, conjugate_gradients
 from sksearch._hypergradient.linear.design import Matrix
 from sksearch._hypergradient.linear.loss import Curvature, Loss
 from sksearch._hypergradient.linear.preconditioner import (
@@ -16,8 +17,6 @@ from sksearch._hypergradient.linear.preconditioner import (
     weighted_gram,
 )
 from sksearch._hypergradient.problem import Cancelled
-
-Operator = Callable[[np.ndarray], np.ndarray]
 
 _MAX_STEPS = 1000
 # Even a new preconditioner needs about this many steps per solve.
@@ -42,9 +41,12 @@ class HessianSolver:
         self._matrix, self._curvature = matrix, curvature
         self._penalties = penalties.astype(matrix.dtype)
         self._is_current = False
+        self._loss_product = loss_product(matrix, curvature, self._loss.n_outputs)
         if self._blocks and np.any(self._built_for > _STALE * penalties):
             self._wasted_steps = max(self._wasted_steps, _MAX_STEPS)
         self._price = price_of_blocks(matrix, curvature.diagonal, self._loss.n_outputs)
+        if self._loss.has_margin and matrix.is_sparse and is_wide(matrix):
+            self._price = np.inf  # Each row that crosses the margin spoils blocks made of rows.
         self._inverse: Operator = self._blocks or Diagonal(matrix, curvature.diagonal, penalties)
 
     def solve(
@@ -66,7 +68,7 @@ class HessianSolver:
             # Only an exact preconditioner makes a small residual mean a small error.
             is_exact = self._is_current and target.dtype == np.float64
             negligible = accuracy * (0.1 if is_exact else 1e-5)
-            start, n_steps = _conjugate_gradients(
+            start, n_steps = conjugate_gradients(
                 self._product, self._precondition, target, start, accuracy, negligible, limit
             )
             self._wasted_steps += max(0, n_steps - _UNAVOIDABLE_STEPS)
@@ -88,7 +90,7 @@ class HessianSolver:
     def _product(self, vector: np.ndarray) -> np.ndarray:
         if self._cancelled.is_set():
             raise Cancelled
-        result = self._matrix.pull_back(self._curvature.times(self._matrix.scores(vector)))
+        result = self._loss_product(vector)
         result += self._penalties * vector
         return result
 
@@ -98,50 +100,3 @@ class HessianSolver:
             # The solution sums to zero over the outputs. Outside that subspace H is singular.
             result -= result.sum(axis=0) / len(result)
         return result
-
-
-def _conjugate_gradients(
-    product: Operator,
-    precondition: Operator,
-    target: np.ndarray,
-    start: np.ndarray | None,
-    accuracy: float,
-    negligible_residual: float,
-    max_steps: int,
-) -> tuple[np.ndarray, int]:
-    """The solution and the number of steps.
-
-    SciPy's version stops on the residual, which says little when H is ill-conditioned. The
-    gains of the latest steps estimate the error itself (Hestenes and Stiefel, 1952).
-    """
-    solution, residual, energy = np.zeros_like(target), target.copy(), 0.0
-    direction = precondition(residual)
-    negligible = negligible_residual**2 * float(np.vdot(residual, direction))
-    if start is not None and start.any():
-        start = (start / np.linalg.norm(start)).astype(target.dtype)
-        energy = _line_minimum(start, product(start), solution, residual)
-        direction = precondition(residual)
-    size = float(np.vdot(residual, direction))
-    gains: list[float] = []
-    while size > negligible and len(gains) < max_steps:
-        gains.append(_line_minimum(direction, product(direction), solution, residual))
-        energy += gains[-1]
-        if sum(gains[-max(2, len(gains) // 3) :]) <= accuracy**2 * energy:
-            break
-        preconditioned = precondition(residual)
-        previous, size = size, float(np.vdot(residual, preconditioned))
-        direction *= size / previous
-        direction += preconditioned
-    return solution, len(gains)
-
-
-def _line_minimum(
-    direction: np.ndarray, image: np.ndarray, solution: np.ndarray, residual: np.ndarray
-) -> float:
-    """Move `solution` and `residual` in place, and return the fall in squared error."""
-    slope, bend = float(np.vdot(direction, residual)), float(np.vdot(direction, image))
-    if not bend > 0:
-        return 0.0
-    solution += slope / bend * direction
-    residual -= slope / bend * image
-    return slope**2 / bend

@@ -6,14 +6,14 @@ import numpy as np
 
 from sksearch._hypergradient.linear.design import Matrix
 from sksearch._hypergradient.linear.hessian import HessianSolver
-from sksearch._hypergradient.linear.loss import Curvature, Loss
+from sksearch._hypergradient.linear.loss import Curvature, ExpectedCurvature, Loss
 
 _MAX_STEPS = 100
 # Far from the solution, a rough direction is as good as an exact one.
 _LOOSEST_STEP = 0.6
 
 
-class _Iterate(NamedTuple):
+class Iterate(NamedTuple):
     objective: float
     coefficients: np.ndarray
     scores: np.ndarray
@@ -35,10 +35,10 @@ def minimise(
     `tolerance`. Unlike the norm of the gradient, that does not depend on the data's scale.
     """
 
-    def at(coefficients: np.ndarray, scores: np.ndarray) -> _Iterate:
+    def at(coefficients: np.ndarray, scores: np.ndarray) -> Iterate:
         value, gradient, curvature = loss.at(scores)
         value += 0.5 * float(np.vdot(coefficients * penalties, coefficients))
-        return _Iterate(value, coefficients, scores, gradient, curvature)
+        return Iterate(value, coefficients, scores, gradient, curvature)
 
     candidates = (at(start, matrix.scores(start).astype(np.float64)) for start in starts)
     current = min(candidates, key=lambda iterate: iterate.objective)
@@ -62,4 +62,6 @@ def minimise(
         is_rounding_noise = previous <= distance < np.sqrt(rounding)
         if distance <= tolerance or is_rounding_noise:
             break
+    if isinstance(current.curvature, ExpectedCurvature):
+        hessian.move_to(matrix, current.curvature.exact, penalties)
     return current.coefficients

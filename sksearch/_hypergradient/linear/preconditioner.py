@@ -52,8 +52,11 @@ class RowBlocks:
         self._penalties = np.where(penalties > 0, penalties, 0.01 * curvature.sum(axis=1).mean())
         self._penalties = self._penalties.astype(np.float64) + _TINY
         self._roots = np.sqrt(curvature)
-        scaled = self._values / np.sqrt(self._penalties)
-        kernel = scaled @ scaled.T
+        if matrix.is_sparse:
+            kernel = (self._values @ sparse.diags(1 / self._penalties) @ self._values.T).toarray()
+        else:
+            scaled = self._values / np.sqrt(self._penalties)
+            kernel = scaled @ scaled.T
         grams = [kernel * np.outer(roots, roots) for roots in self._roots]
         self._blocks = Blocks(grams, np.ones(len(kernel)))
 
@@ -65,7 +68,7 @@ class RowBlocks:
 
 def is_wide(matrix: Matrix) -> bool:
     """Whether `RowBlocks` is the better choice."""
-    return not matrix.is_sparse and 2 * matrix.values.shape[0] < matrix.values.shape[1]
+    return 2 * matrix.values.shape[0] < matrix.values.shape[1]
 
 
 def weighted_gram(matrix: Matrix, curvature: np.ndarray) -> np.ndarray:
@@ -96,7 +99,9 @@ def price_of_blocks(matrix: Matrix, curvature: np.ndarray, n_outputs: int) -> fl
     if n_outputs == 1 and not matrix.is_sparse:
         per_entry = 12
     grams = _row_shares(curvature).sum() * per_row * (per_row + 60) * slowdown
-    if is_wide(matrix):
+    if is_wide(matrix) and matrix.is_sparse:
+        grams = slowdown * (matrix.n_row_pairs + 3 * n_rows**2)
+    elif is_wide(matrix):
         grams = 2 * matrix.values.size * (n_rows + 60)
     factors = len(curvature) * (side**3 / 2 + 5e6)
     return float((grams + factors) / (matrix.values.size * per_entry + 4e6))

@@ -1,79 +1,84 @@
-"""The hypergradient of a linear model on one fold."""
+"""The hypergradient of a linear model with an L2 penalty, on one fold."""
 
 from typing import Any
 
 import numpy as np
 
+from sksearch._hypergradient.interpolation import cubic_between
 from sksearch._hypergradient.linear.fit import LinearFit
-from sksearch._hypergradient.linear.loss import Loss
+from sksearch._hypergradient.linear.waypoints import Waypoint, Waypoints
 from sksearch._hypergradient.problem import InnerProblem
+from sksearch._hypergradient.scoring.metric import Criterion
 
 
 class LinearProblem(InnerProblem):
-    """With H the training Hessian, the slope in log penalty j is -∇gᵀ H⁻¹ (penalty_j w_j e_j).
+    """With H the training Hessian, the slope in log penalty j is -∇gᵀ H⁻¹ (penalty_j w_j e_j)."""
 
-    Subclasses say how the coefficients become an estimator's attributes.
-    """
-
-    def __init__(self, fit: LinearFit, X_validation: Any, loss: Loss, *, sign: int) -> None:
+    def __init__(self, fit: LinearFit, X_validation: Any, criterion: Criterion, sign: int) -> None:
         """`sign` is 1 if the hyperparameter is the penalty, and -1 if it is its inverse."""
+        super().__init__(criterion)
         self.cancelled = fit.cancelled
-        self._n_columns = X_validation.shape[1]
-        self._fit, self._loss, self._sign = fit, loss, sign
+        self._fit, self._sign = fit, sign
         self._validation = fit.design.matrix(X_validation, fit.matrix.dtype.type)
         self._X_validation = X_validation
         self._adjoint: np.ndarray | None = None
-        self._tangent: np.ndarray | None = None
-        self._path: list[tuple[float, np.ndarray]] = []
+        self._waypoints = Waypoints()
 
     def start(self) -> np.ndarray:
-        return self._sign * np.log([self._fit.typical_penalty()])
+        return self._sign * np.log([self._fit.typical_penalty])
 
     def evaluate(self, point: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
         fit, logarithms = self._fit, self._sign * point
         penalties = fit.penalties(logarithms)
         is_shared = len(point) == 1
-        fit.solve(penalties, tolerance, self._predict(logarithms[0]) if is_shared else [])
+        known = self._waypoints.nearest_first(logarithms) if is_shared else []
+        fit.solve(penalties, tolerance, _predict(known, logarithms[0]))
         if self._validation.dtype != fit.matrix.dtype:
             self._validation = fit.design.matrix(self._X_validation, fit.matrix.dtype.type)
 
-        scores = self._validation.scores(fit.coefficients).astype(np.float64)
-        total, score_gradient, _ = self._loss.at(scores)
-        gradient = self._validation.pull_back(score_gradient)
+        self.outputs = self._validation.scores(fit.coefficients) + fit.offsets[:, None]
+        loss, gradient = self.criterion.loss(self.outputs)
         pull = penalties * fit.coefficients
-        if is_shared:
-            self._path = [*self._path[-1:], (logarithms[0], fit.coefficients)]
-            slopes = self._shared_slope(gradient, pull, tolerance)
-        else:
-            slopes = self._column_slopes(gradient, pull, tolerance)
-        weight = self._loss.weights.sum()
-        return total / weight, self._sign * slopes / weight
-
-    def _shared_slope(self, gradient: np.ndarray, pull: np.ndarray, tolerance: float) -> np.ndarray:
+        if not is_shared:
+            self.output_slopes = None
+            return loss, self._sign * self._column_slopes(gradient, pull, tolerance)
         # H is symmetric, so either side can be solved for. This side gives a far smaller error
         # for the same work, and tells where the solution moves next.
-        self._tangent = self._fit.hessian.solve(-pull, 2 * tolerance, self._tangent)
-        return np.array([np.vdot(gradient, self._tangent)])
+        tangent = fit.hessian.solve(-pull, 2 * tolerance, known[0].tangents[0] if known else None)
+        self._waypoints.add(Waypoint(logarithms, fit.coefficients, tangent[None]))
+        self.output_slopes = self._sign * self._validation.scores(tangent)[None]
+        return loss, np.array([np.vdot(gradient, self.output_slopes[0])])
+
+    def solution(self) -> dict[str, Any]:
+        return self._fit.attributes()
 
     def _column_slopes(
         self, gradient: np.ndarray, pull: np.ndarray, tolerance: float
     ) -> np.ndarray:
-        fit = self._fit
-        self._adjoint = fit.hessian.solve(gradient, tolerance / 4, self._adjoint)
+        fit, n_columns = self._fit, self._X_validation.shape[1]
+        target = self._validation.pull_back(gradient)
+        self._adjoint = fit.hessian.solve(target, tolerance / 4, self._adjoint)
         per_column = -np.einsum("kj,kj->j", self._adjoint, pull)
         # A penalised intercept follows the mean of the logarithms.
         of_intercept = per_column[len(fit.design.columns) :].sum()
-        slopes = np.full(self._n_columns, of_intercept / self._n_columns)
+        slopes = np.full(n_columns, of_intercept / n_columns)
         slopes[fit.design.columns] += per_column[: len(fit.design.columns)]
         return slopes
 
-    def _predict(self, logarithm: float) -> list[np.ndarray]:
-        """Follow the tangent of the path of solutions, bent to pass through the one before."""
-        if self._tangent is None:
-            return []
-        (before, earlier), (last, latest) = self._path[0], self._path[-1]
-        guess = latest + (logarithm - last) * self._tangent
-        if abs(before - last) > abs(logarithm - last) / 3:
-            bend = earlier - latest - (before - last) * self._tangent
-            guess += bend * ((logarithm - last) / (before - last)) ** 2
-        return [guess]
+
+def _predict(known: list[Waypoint], logarithm: float) -> list[np.ndarray]:
+    """The nearest solution, and where the path through it and its neighbour leads."""
+    if not known:
+        return []
+    nearest = known[0]
+    ahead = logarithm - nearest.logarithms[0]
+    gaps = [other.logarithms[0] - nearest.logarithms[0] for other in known]
+    for gap, other in zip(gaps, known, strict=True):
+        if gap * ahead > 0 and abs(ahead) <= abs(gap) < 5:
+            ends = [(each.coefficients, gap * each.tangents[0]) for each in (nearest, other)]
+            return [nearest.coefficients, cubic_between(*ends[0], *ends[1], ahead / gap)]
+    guess = nearest.coefficients + ahead * nearest.tangents[0]
+    if len(known) > 1 and abs(gaps[1]) > abs(ahead) / 3:
+        bend = known[1].coefficients - nearest.coefficients - gaps[1] * nearest.tangents[0]
+        guess += bend * (ahead / gaps[1]) ** 2
+    return [nearest.coefficients, guess]

@@ -1,108 +1,61 @@
-"""Kernel ridge regression, judged by mean squared error."""
+"""Kernel ridge regression."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.metrics.pairwise import euclidean_distances, manhattan_distances
 
 from sksearch._compat import kernel_matrix
+from sksearch._hypergradient.box import Box
+from sksearch._hypergradient.kernel.problem import KernelProblem
+from sksearch._hypergradient.kernel.scan import promising_starts
 from sksearch._hypergradient.problem import InnerProblem, Model, Rows
+from sksearch._hypergradient.scoring.metric import Criterion
+from sksearch._hypergradient.scoring.regression import regression_criterion
+from sksearch._hypergradient.steps import Paces, Visit
+from sksearch._hypergradient.threads import Mapper
 
 # The kernels of the form exp(-gamma * distance).
 _DISTANCES = {"rbf": partial(euclidean_distances, squared=True), "laplacian": manhattan_distances}
 
 
-class KernelProblem(InnerProblem):
-    """Solves (S K S + alpha I) u = S y, where S² holds the weights; the dual solution is S u.
-
-    One factorisation serves the inner problem and the adjoint, so both are exact at any tolerance.
-    """
-
-    def __init__(self, estimator: Any, train: Rows, validation: Rows) -> None:
-        super().__init__()
-        self._train = train
-        self._roots = np.sqrt(train.weights)[:, None]
-        self._targets, self._validation_targets = train.targets(), validation.targets()
-        self._shares = validation.weights[:, None] / validation.weights.sum()
-        self._shares /= self._targets.shape[1]
-        self._has_width = _has_width(estimator)
-        pairwise = (
-            _DISTANCES[estimator.kernel] if self._has_width else partial(kernel_matrix, estimator)
-        )
-        # Distances if gamma is tuned, and otherwise the kernel itself.
-        X = train.X.astype(np.float64, copy=False)
-        self._within = _dense(pairwise(X, X))
-        self._across = _dense(pairwise(validation.X.astype(np.float64, copy=False), X))
-
-    def start(self) -> np.ndarray:
-        alpha = 0.1 * self._mean_diagonal()
-        if not self._has_width:
-            return np.log([alpha])
-        distances = self._within[:: 1 + len(self._within) // 100]
-        distances = distances[distances > 0]
-        return np.log([alpha, 1 / np.median(distances) if distances.size else 1.0])
-
-    def floor(self) -> np.ndarray:
-        # KernelRidge computes in the precision of X, and alpha has to outweigh its rounding.
-        rounding = np.finfo(self._train.X.dtype).eps * len(self._within) * self._mean_diagonal()
-        return np.array([np.log(rounding), -np.inf][: 1 + self._has_width])
-
-    def evaluate(self, point: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
-        alpha, *width = np.exp(point)
-        within, across = (_kernel(cached, width) for cached in (self._within, self._across))
-        solve = self._factorise(within, alpha)
-        solution = solve(self._roots * self._targets)
-        self._dual = self._roots * solution
-        predictions = across @ self._dual
-        self.predictions = predictions.ravel() if self._train.y.ndim == 1 else predictions
-        errors = predictions - self._validation_targets
-        error_gradient = 2 * self._shares * errors
-        adjoint = solve(self._roots * (across.T @ error_gradient))
-        slopes = [-alpha * np.vdot(adjoint, solution)]
-        if width:
-            # dK / d log gamma = -gamma * distance * K, in training and in prediction.
-            within *= self._within
-            across *= self._across
-            through_solution = np.vdot(self._roots * adjoint, within @ self._dual)
-            direct = np.vdot(error_gradient, across @ self._dual)
-            slopes.append(width[0] * (through_solution - direct))
-        return float(np.vdot(errors, error_gradient)) / 2, np.array(slopes)
-
-    def solution(self) -> dict[str, Any]:
-        dual = self._dual.ravel() if self._train.y.ndim == 1 else self._dual
-        return {"dual_coef_": dual, "X_fit_": self._train.X}
-
-    def _mean_diagonal(self) -> float:
-        diagonal = 1.0 if self._has_width else np.abs(self._within.diagonal())
-        return float(np.mean(diagonal * self._train.weights)) or 1.0
-
-    def _factorise(self, kernel: np.ndarray, alpha: float) -> Callable[[np.ndarray], np.ndarray]:
-        system = kernel * self._roots
-        system *= self._roots.T
-        system[np.diag_indices_from(system)] += alpha
-        try:
-            # Unlike SciPy's, this lets other folds run meanwhile. Transposes give LAPACK's order.
-            upper = np.linalg.cholesky(system.T).T
-        except np.linalg.LinAlgError:  # The kernel is indefinite, as the sigmoid can be.
-            pivoted = linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
-            return partial(linalg.lu_solve, pivoted, check_finite=False)
-        return partial(linalg.cho_solve, (upper, False), check_finite=False)
-
-
 class KernelRidgeModel(Model):
-    estimator_class = KernelRidge
+    estimator_classes = (KernelRidge,)
     description = "KernelRidge (alpha, and gamma for the rbf and laplacian kernels)"
+    solves_exactly = True
 
     def __init__(self, estimator: Any) -> None:
         super().__init__(estimator)
-        self.names = ("alpha", "gamma") if _has_width(estimator) else ("alpha",)
+        has_width = isinstance(estimator.kernel, str) and estimator.kernel in _DISTANCES
+        self.names = ("alpha", "gamma") if has_width else ("alpha",)
+
+    @property
+    def paces(self) -> Paces:
+        # The loss bends more with the width, which the scan has also placed more closely.
+        return np.array([1.0, 0.3])[: len(self.names)]
+
+    def criterion(self, train: Rows, validation: Rows) -> Criterion:
+        return regression_criterion(self.metric, train, validation)
 
     def problem(self, train: Rows, validation: Rows) -> InnerProblem:
-        return KernelProblem(self.estimator, train, validation)
+        has_width, estimator = "gamma" in self.names, self.estimator
+        pairwise = _DISTANCES[estimator.kernel] if has_width else partial(kernel_matrix, estimator)
+        return KernelProblem(
+            train, validation, self.criterion(train, validation), pairwise, has_width
+        )
+
+    def outputs_of(self, fitted: Any, X: Any) -> np.ndarray:
+        return np.atleast_2d(fitted.predict(X).T)
+
+    def starts(
+        self, problems: list[Any], box: Box, mapper: Mapper, lowest: Callable[[], Visit]
+    ) -> Iterator[np.ndarray]:
+        if "gamma" in self.names and box.low[1] < box.high[1]:
+            return promising_starts(problems, self.criterion, box, mapper, lowest)
+        return super().starts(problems, box, mapper, lowest)
 
     def work(self, rows: Rows) -> int:
         return len(rows.y) ** 2
@@ -112,23 +65,8 @@ class KernelRidgeModel(Model):
         # A running fold also holds its kernel, the system, the factor and LAPACK's copy.
         return 8 * max(sum(cached) + 4 * n_threads * max(cached), 3 * n_refit**2)
 
-
-def _has_width(estimator: Any) -> bool:
-    return isinstance(estimator.kernel, str) and estimator.kernel in _DISTANCES
-
-
-def _dense(matrix: Any) -> np.ndarray:
-    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, dtype=np.float64)
-
-
-def _kernel(cached: np.ndarray, width: list[float]) -> np.ndarray:
-    if not width:
-        return cached
-    exponents = cached * -width[0]
-    # Smaller entries would lead to subnormal numbers, which are very slow.
-    if exponents.min() < -100:
-        np.maximum(exponents, -100, out=exponents)
-    return np.exp(exponents, out=exponents)
+    def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
+        return False
 
 
 MODEL = KernelRidgeModel

@@ -1,0 +1,178 @@
+"""The outer iterations: solving and scoring all folds at a point, and keeping what was found."""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sksearch._execution.clock import Deadline
+from sksearch._hypergradient.box import DEFAULT_RATIOS
+from sksearch._hypergradient.coordinates import coordinate_of, is_ratio
+from sksearch._hypergradient.descent import OutOfBudget, to_visit
+from sksearch._hypergradient.folds import PreparedFold, Scoring
+from sksearch._hypergradient.groups import Groups
+from sksearch._hypergradient.solving import average, solve_all
+from sksearch._hypergradient.steps import Visit
+from sksearch._hypergradient.threads import Mapper
+from sksearch._hypergradient.tolerances import tolerance_at
+from sksearch._hypergradient.tuning import Tuning
+from sksearch._results.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Settings:
+    step: str
+    tolerance_decay: str
+    max_iter: int
+    tol: float
+    deadline: Deadline
+    seed: int
+    scoring: Scoring
+
+
+class Standing(NamedTuple):
+    """Lower is better."""
+
+    n_failures: int
+    negated_score: float
+    loss: float
+    negated_number: int  # since later solves are more precise
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    number: int
+    point: np.ndarray
+    #: By the model's own names.
+    values: dict[str, Any]
+    tolerance: float
+    loss: float
+    gradient: np.ndarray
+    by_loss: bool
+    # The rest is by fold.
+    outcomes: list[Outcome]
+    #: Of the deciding metric, with NaN for a failure.
+    scores: np.ndarray
+    losses: list[float]
+    #: The outputs on the validation rows and their slopes, where the slopes are known.
+    curves: list[tuple[np.ndarray, np.ndarray]]
+    #: The outputs on a few validation rows.
+    sketch: np.ndarray
+
+    @cached_property
+    def score(self) -> float:
+        return _mean(self.scores)
+
+    @cached_property
+    def standing(self) -> Standing:
+        return self._standing(self.scores)
+
+    def standing_in(self, metric: str) -> Standing:
+        return self._standing(np.array([each.test.get(metric) for each in self.outcomes], float))
+
+    def _standing(self, scores: np.ndarray) -> Standing:
+        loss = self.loss if np.isfinite(self.loss) else math.inf
+        if self.by_loss:
+            return Standing(0, 0.0, loss, -self.number)
+        return Standing(int(np.sum(~np.isfinite(scores))), -_mean(scores), loss, -self.number)
+
+
+def _mean(scores: np.ndarray) -> float:
+    """Over the folds that have one. Rounded, so that equal counts of mistakes tie."""
+    finite = scores[np.isfinite(scores)]
+    return float(f"{finite.mean():.13g}") if len(finite) else -math.inf
+
+
+class Iterations:
+    """Hands each finished iteration to `report`, again if it is solved more precisely."""
+
+    def __init__(
+        self,
+        tuning: Tuning,
+        folds: list[PreparedFold],
+        groups: Groups | None,
+        settings: Settings,
+        mapper: Mapper,
+        report: Callable[[Iteration], None],
+    ) -> None:
+        self.tuning, self.folds, self.groups = tuning, folds, groups
+        self.settings, self.mapper, self._report = settings, mapper, report
+        self.done: list[Iteration] = []
+        #: Each fold's fitted attributes at the leader, or at a recent one.
+        self.solutions: list[dict[str, Any]] = []
+
+    @property
+    def leader(self) -> Iteration:
+        return min(self.done, key=lambda iteration: iteration.standing)
+
+    def visit(self, point: np.ndarray) -> Visit:
+        """One more iteration, as a descent sees it."""
+        new = self.add(point)
+        return to_visit(point, new.loss, new.gradient, new.tolerance)
+
+    def add(self, point: np.ndarray, loosest: float = math.inf) -> Iteration:
+        if len(self.done) == self.settings.max_iter:
+            raise OutOfBudget("max_iter")
+        if self.done:
+            self.check_time()
+        tolerance = tolerance_at(self.settings.tolerance_decay, len(self.done) + 1)
+        return self._solve(len(self.done), point, min(tolerance, loosest))
+
+    def repeat(self, iteration: Iteration, tolerance: float) -> None:
+        self.check_time()
+        self._solve(iteration.number, iteration.point, tolerance)
+
+    def check_time(self) -> None:
+        if self.settings.deadline.has_passed():
+            raise OutOfBudget("max_time")
+
+    def to_columns(self, point: np.ndarray) -> np.ndarray:
+        return self.groups.to_columns(point) if self.groups and len(point) > 1 else point
+
+    def from_columns(self, gradient: np.ndarray, point: np.ndarray) -> np.ndarray:
+        return self.groups.sum_columns(gradient) if self.groups and len(point) > 1 else gradient
+
+    def _solve(self, number: int, point: np.ndarray, tolerance: float) -> Iteration:
+        values, problems = self._values(point), [fold.problem for fold in self.folds]
+        results, solutions, outcomes = [], [], []
+        with closing(solve_all(problems, self.to_columns(point), tolerance, self.mapper)) as solved:
+            for result, fold in zip(solved, self.folds, strict=True):
+                results.append(result)
+                solutions.append(fold.problem.solution())
+                outcomes.append(fold.outcome(values | solutions[-1]))
+                outcomes[-1].fit_time = result.seconds
+        loss, gradient = average(results)
+        iteration = Iteration(
+            number=number,
+            point=point,
+            values=values,
+            tolerance=tolerance,
+            loss=loss,
+            gradient=self.from_columns(gradient, point),
+            by_loss=self.settings.scoring.by_loss,
+            outcomes=outcomes,
+            scores=np.array([self.settings.scoring.deciding(each.test) for each in outcomes]),
+            losses=[result.loss for result in results],
+            curves=[(p.outputs, p.output_slopes) for p in problems if p.output_slopes is not None],
+            sketch=problems[-1].outputs[:, :: 1 + problems[-1].outputs.shape[1] // 200].copy(),
+        )
+        self.done[number : number + 1] = [iteration]
+        if self.leader is iteration:
+            self.solutions = solutions
+        self._report(iteration)
+        return iteration
+
+    def _values(self, point: np.ndarray) -> dict[str, Any]:
+        positions = np.broadcast_to(point, (1, self.groups.count)) if self.groups else point
+        values = {}
+        for name, position in zip(self.tuning.model.names, positions, strict=True):
+            value = coordinate_of(name).value(position)
+            # The way to a position and back can end just beside a bound.
+            for bound in self.tuning.limits.get(name, DEFAULT_RATIOS if is_ratio(name) else ()):
+                value = np.where(np.isclose(value, bound, rtol=1e-12, atol=0), bound, value)
+            values[name] = value if self.groups else float(value)
+        return values

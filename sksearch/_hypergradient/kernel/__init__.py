@@ -1,0 +1,1 @@
+"""Kernel ridge regression on one fold, and the scan that finds where to start."""

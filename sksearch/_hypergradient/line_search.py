@@ -1,0 +1,184 @@
+"""Searching on the metric along one line through the leader, with warm-started solves.
+
+It strides out to both sides until the score is clearly worse, and then looks between the best
+points. Where the folds have a quick score, it does that on interpolated outputs, and solves only
+where these promise a gain.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sksearch._hypergradient.box import Box
+from sksearch._hypergradient.interpolation import cubic_between
+from sksearch._hypergradient.iterations import Iteration, Iterations
+
+# Tolerances: of the strides, and of any solve that is to win, where every label has to be right.
+_FAIR, _PRECISE = 0.03, 1e-3
+_FAR_WORSE = 4
+# The outputs have settled when a stride changes them by less than this share of their spread.
+_SETTLED = 0.01
+_FINEST, _MOST_ESTIMATES = 0.05, 100
+_MOST_CHECKS, _MOST_BISECTIONS = 4, 10
+_NARROWEST_GAP = 0.2
+
+
+@dataclass(frozen=True)
+class Manner:
+    """Losses and gains are shares of what the leader's score lacks to be perfect."""
+
+    stride: float
+    clearly_worse: float
+    #: How many clearly worse points in a row end a walk.
+    patience: int
+    least_gain: float
+
+
+class LineSearch:
+    def __init__(
+        self, iterations: Iterations, box: Box, direction: np.ndarray, manner: Manner
+    ) -> None:
+        self._iterations, self._box, self._manner = iterations, box, manner
+        self._origin, self._direction = iterations.leader.point, direction
+        #: The number of the iteration at each known position on the line.
+        self._numbers: dict[float, int] = {}
+        for seen in iterations.done:
+            if len(seen.point) == len(direction):
+                position = float((seen.point - self._origin) @ direction / (direction @ direction))
+                if np.allclose(self._point(position), seen.point, rtol=0, atol=1e-9):
+                    self._numbers[position] = seen.number
+        self._estimates: dict[tuple[Iteration, Iteration], list[tuple[float, float]]] = {}
+
+    def run(self) -> None:
+        moving = self._direction != 0
+        ends = np.array([self._box.low - self._origin, self._box.high - self._origin])[:, moving]
+        ends /= self._direction[moving]
+        for end in (ends.min(), ends.max()):
+            self._walk(float(end))
+        iterations = self._iterations
+        can_estimate = iterations.leader.curves and all(f.quick_score for f in iterations.folds)
+        n_probes = _MOST_CHECKS if can_estimate else _MOST_BISECTIONS // min(len(self._origin), 2)
+        for _ in range(n_probes):
+            self._confirm_leader()
+            position = self._best_estimate() if can_estimate else self._best_gap()
+            if position is None:
+                break
+            self._add(position, _PRECISE)
+        self._confirm_leader()
+
+    def _point(self, position: float) -> np.ndarray:
+        # The overshoot lets an end of the line land exactly on its bound.
+        return self._box.project(self._origin + position * (1 + 1e-13) * self._direction)
+
+    def _at(self, position: float) -> Iteration:
+        return self._iterations.done[self._numbers[position]]
+
+    def _add(self, position: float, tolerance: float) -> None:
+        self._numbers[position] = self._iterations.add(self._point(position), tolerance).number
+
+    def _confirm_leader(self) -> None:
+        """A rough solve may lead only by its luck with a few borderline rows."""
+        iterations = self._iterations
+        while iterations.leader.tolerance > _PRECISE and not iterations.tuning.model.solves_exactly:
+            iterations.repeat(iterations.leader, _PRECISE)
+
+    def _room(self) -> float:
+        """What the leader lacks to be perfect, if its metric is like scikit-learn's."""
+        score = self._iterations.leader.score
+        return 1 - score if 0 < score <= 1 else abs(score)
+
+    def _shortfall(self, iteration: Iteration) -> float:
+        """How far it is behind the leader, where more than 1 is clearly worse."""
+        leader, manner = self._iterations.leader, self._manner
+        if iteration.standing.n_failures > leader.standing.n_failures:
+            return np.inf
+        differences = leader.scores - iteration.scores
+        noise = np.nanstd(differences) / np.sqrt(len(differences)) * (manner.patience > 1)
+        margin = manner.clearly_worse * self._room() + noise
+        return (leader.score - iteration.score) / (margin + 1e-300)
+
+    def _walk(self, end: float) -> None:
+        side, stride = np.sign(end), self._manner.stride
+        position, last, last_change, n_worse = 0.0, self._at(0.0), 0.0, 0
+        while abs(end - position) > 1e-9:
+            ahead = {known: (known - position) * side for known in self._numbers}
+            usable = [known for known, way in ahead.items() if stride / 2 <= way <= 1.5 * stride]
+            if usable:
+                position = max(usable, key=ahead.__getitem__)
+            else:
+                position = end if abs(end - position) < 1.5 * stride else position + side * stride
+                if all(abs(known - position) > 1e-9 for known in self._numbers):
+                    self._add(position, _FAIR)
+                position = min(self._numbers, key=lambda known: abs(known - position))
+            here = self._at(position)
+            shortfall = self._shortfall(here)
+            n_worse = n_worse + 1 if shortfall > 1 else 0
+            if shortfall > _FAR_WORSE or n_worse == self._manner.patience:
+                return
+            change = float(np.linalg.norm(here.sketch - last.sketch))
+            is_level = abs(here.score - last.score) <= 0.005 * self._room()
+            if is_level and change < min(last_change, _SETTLED * self._spread()):
+                return
+            last, last_change = here, change
+
+    def _spread(self) -> float:
+        sketches = [self._at(position).sketch for position in self._numbers]
+        return max(float(np.linalg.norm(s - s.mean(axis=1, keepdims=True))) for s in sketches)
+
+    def _promising_gaps(self) -> list[tuple[float, float]]:
+        return [
+            (left, right)
+            for left, right in pairwise(sorted(self._numbers))
+            if min(self._shortfall(self._at(left)), self._shortfall(self._at(right))) <= 1
+        ]
+
+    def _best_gap(self) -> float | None:
+        """The middle of the gap with the most hope, were the score a random walk."""
+        gaps = np.array(self._promising_gaps()).reshape(-1, 2)
+        scores = np.array([self._at(position).score for position in gaps.ravel()]).reshape(-1, 2)
+        scores = np.maximum(scores, self._iterations.leader.score - self._room())
+        widths = gaps[:, 1] - gaps[:, 0]
+        if not (widths > _NARROWEST_GAP).any():
+            return None
+        roughness = np.median(np.ptp(scores, axis=1) / np.sqrt(widths))
+        hopes = scores.max(axis=1) + (roughness + 0.01 * self._room()) * np.sqrt(widths)
+        return float(gaps[np.argmax(np.where(widths > _NARROWEST_GAP, hopes, -np.inf))].mean())
+
+    def _best_estimate(self) -> float | None:
+        gaps = self._promising_gaps()
+        step = max(_FINEST, sum(right - left for left, right in gaps) / _MOST_ESTIMATES)
+        estimates = [each for gap in gaps for each in self._estimates_in(*gap, step)]
+        if not estimates:
+            return None
+        positions, scores = np.array(estimates).T
+        scores = np.nan_to_num(scores, nan=-np.inf)
+        if (
+            scores.max()
+            <= self._iterations.leader.score + self._manner.least_gain * self._room() + 1e-12
+        ):
+            return None
+        # The middle of a level stretch stays good if another solver moves its ends.
+        best = np.flatnonzero(scores >= scores.max() - 1e-13 * abs(scores.max()))
+        longest = max(np.split(best, np.flatnonzero(np.diff(best) > 1) + 1), key=len)
+        return float(positions[longest[len(longest) // 2]])
+
+    def _estimates_in(self, left: float, right: float, step: float) -> list[tuple[float, float]]:
+        """Positions and their estimated scores."""
+        first, last = key = self._at(left), self._at(right)
+        if key not in self._estimates:
+            width = right - left
+            shares = np.linspace(0, 1, int(width / step + 1.5))[1:-1]
+            scores, way = np.zeros(len(shares)), width * self._direction
+            for fold, *ends in zip(self._iterations.folds, first.curves, last.curves, strict=True):
+                (start, from_start), (end, into_end) = (
+                    (o, np.tensordot(way, s, 1)) for o, s in ends
+                )
+                assert fold.quick_score
+                scores += [
+                    fold.quick_score(cubic_between(start, from_start, end, into_end, share))
+                    for share in shares.tolist()
+                ]
+            scores /= len(first.curves)
+            self._estimates[key] = list(zip(left + shares * width, scores, strict=True))
+        return self._estimates[key]

@@ -1,0 +1,35 @@
+"""The classes of a classifier's training rows."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d
+
+from sksearch._compat import class_weights
+from sksearch._hypergradient.problem import Rows
+
+
+class Classes:
+    """Their sorted `names`, their `weights`, and each row's position among them as `labels`."""
+
+    def __init__(self, estimator: Any, rows: Rows, *, balance_counts_weights: bool = True) -> None:
+        y = column_or_1d(rows.y)
+        self.names, self.labels = np.unique(y, return_inverse=True)
+        check_classification_targets(y if 2 * len(self.names) > len(y) else self.names[:20])
+        if len(self.names) < 2:
+            raise ValueError(
+                f"A training fold holds only one class, {self.names[0]}, and "
+                f"{type(estimator).__name__} needs at least 2 classes. Check y, or use a "
+                "stratified splitter as cv."
+            )
+        self.weights = np.ones(len(self.names))
+        if estimator.class_weight is not None:
+            counted = rows.weights if balance_counts_weights else None
+            self.weights = class_weights(estimator.class_weight, self.names, y, counted)
+
+
+def one_against_the_rest(labels: np.ndarray, n_classes: int) -> np.ndarray:
+    """1 or -1 by output and row. Two classes need only one output."""
+    outputs = np.arange(n_classes == 2, n_classes)
+    return np.where(labels == outputs[:, None], 1.0, -1.0)

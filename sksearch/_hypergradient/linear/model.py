@@ -1,0 +1,110 @@
+"""What the linear models share. Each has only to say what it is trained on and judged by."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.extmath import row_norms, safe_sparse_dot
+
+from sksearch._hypergradient.box import Box
+from sksearch._hypergradient.linear.fit import LinearFit
+from sksearch._hypergradient.linear.problem import LinearProblem
+from sksearch._hypergradient.linear.training import Coefficients, Training
+from sksearch._hypergradient.problem import InnerProblem, Model, Rows
+from sksearch._hypergradient.sparse.fit import SparseFit
+from sksearch._hypergradient.sparse.problem import SparseProblem, split_penalty
+from sksearch._hypergradient.sparse.starts import elastic_net_starts
+from sksearch._hypergradient.steps import Visit
+from sksearch._hypergradient.threads import Mapper, blas_threads
+
+_REFIT_TOLERANCE = 0.01
+_DIRECT_SOLVERS = ("cholesky", "svd", "newton-cholesky")
+_DEFAULT_TOL = 1e-4
+
+
+class LinearModel(Model):
+    """The first name is the penalty or its inverse. A second one is `l1_ratio`."""
+
+    #: The share of the L1 norm in the penalty, unless it is tuned.
+    l1_ratio = 0.0
+
+    @abstractmethod
+    def training(self, rows: Rows) -> Training:
+        """The objective of the estimator's `fit`, before the penalty."""
+
+    @property
+    def is_smooth(self) -> bool:
+        return not (self.l1_ratio or "l1_ratio" in self.names or self._is_positive)
+
+    @property
+    def _is_positive(self) -> bool:
+        return getattr(self.estimator, "positive", False)
+
+    @property
+    def has_column_penalties(self) -> bool:
+        return self.is_smooth
+
+    def problem(self, train: Rows, validation: Rows) -> InnerProblem:
+        training, criterion = self.training(train), self.criterion(train, validation)
+        if self.is_smooth:
+            return LinearProblem(LinearFit(training), validation.X, criterion, self.penalty_power)
+        fixed_ratio = None if "l1_ratio" in self.names else self.l1_ratio
+        fit = SparseFit(training, positive=self._is_positive)
+        return SparseProblem(fit, validation.X, criterion, self.penalty_power, fixed_ratio)
+
+    def outputs_of(self, fitted: Any, X: Any) -> np.ndarray:
+        return (safe_sparse_dot(X, np.atleast_2d(fitted.coef_).T) + fitted.intercept_).T
+
+    def starts(
+        self, problems: list[Any], box: Box, mapper: Mapper, lowest: Callable[[], Visit]
+    ) -> Iterator[np.ndarray]:
+        if "l1_ratio" in self.names:
+            return elastic_net_starts(problems, box, lowest)
+        return super().starts(problems, box, mapper, lowest)
+
+    def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
+        solver = getattr(estimator, "solver", None)
+        if not self.is_unmodified:
+            return True
+        if solver in _DIRECT_SOLVERS or (solver == "auto" and not sparse.issparse(rows.X)):
+            return False
+        if solver != "lbfgs":
+            return True
+        # Its error shrinks by e about every half root of the condition number.
+        training = self.training(rows)
+        trace = (row_norms(rows.X, squared=True) + training.intercept**2) @ training.loss.weights
+        condition = trace * training.stiffness / self._penalty(estimator)
+        return bool(2 * np.sqrt(condition) > estimator.max_iter or estimator.tol > _DEFAULT_TOL)
+
+    @contextmanager
+    def started_from(
+        self, solutions: list[dict[str, Any]], estimator: Any, rows: Rows
+    ) -> Iterator[None]:
+        """Solve from the folds' mean, so that the estimator's own solver has only to confirm."""
+        if not hasattr(estimator, "warm_start") or getattr(estimator, "solver", "") == "liblinear":
+            yield
+            return
+        warm_start, estimator.warm_start = estimator.warm_start, True
+        with blas_threads(self.work(rows)):
+            attributes = self._solve(solutions, estimator, rows).attributes()
+            estimator.coef_ = np.asarray(attributes["coef_"], dtype=rows.X.dtype)
+            estimator.intercept_ = np.asarray(attributes["intercept_"], dtype=rows.X.dtype)
+            yield
+        estimator.warm_start = warm_start
+
+    def _solve(self, solutions: list[dict[str, Any]], estimator: Any, rows: Rows) -> Coefficients:
+        training, penalty = self.training(rows), self._penalty(estimator)
+        if self.is_smooth:
+            fit = LinearFit(training)
+            fit.solve(fit.penalties(np.log([penalty])), _REFIT_TOLERANCE, fit.mean_of(solutions))
+            return fit
+        ratio = estimator.l1_ratio if "l1_ratio" in self.names else self.l1_ratio
+        l1_fit = SparseFit(training, positive=self._is_positive)
+        l1_fit.solve(*split_penalty(penalty, ratio), _REFIT_TOLERANCE, l1_fit.mean_of(solutions))
+        return l1_fit
+
+    def _penalty(self, estimator: Any) -> float:
+        return float(getattr(estimator, self.names[0])) ** self.penalty_power

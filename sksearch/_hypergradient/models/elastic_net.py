@@ -1,0 +1,32 @@
+"""The lasso and the elastic net, with one or many targets."""
+
+from typing import Any
+
+from sklearn.linear_model import ElasticNet, Lasso, MultiTaskElasticNet
+
+from sksearch._hypergradient.linear.model import LinearModel
+from sksearch._hypergradient.linear.training import Training, least_squares
+from sksearch._hypergradient.problem import Rows, UnsupportedSetting
+from sksearch._hypergradient.scoring.metric import Criterion
+from sksearch._hypergradient.scoring.regression import regression_criterion
+
+
+class ElasticNetModel(LinearModel):
+    estimator_classes = (ElasticNet, Lasso)
+    description = "Lasso (alpha) and ElasticNet (alpha and l1_ratio)"
+
+    def __init__(self, estimator: Any) -> None:
+        super().__init__(estimator)
+        if isinstance(estimator, MultiTaskElasticNet):
+            raise UnsupportedSetting("its penalty ties the targets together")
+        self.names = ("alpha",) if isinstance(estimator, Lasso) else ("alpha", "l1_ratio")
+        self.l1_ratio = estimator.l1_ratio
+
+    def training(self, rows: Rows) -> Training:
+        return least_squares(rows.X, rows.targets().T, rows.shares(), self.estimator.fit_intercept)
+
+    def criterion(self, train: Rows, validation: Rows) -> Criterion:
+        return regression_criterion(self.metric, train, validation)
+
+
+MODEL = ElasticNetModel
