@@ -1,10 +1,9 @@
-"""HOAGRegularizationCV beside scikit-learn's own searches, refit included.
+"""HOAGRegularizationCV beside scikit-learn's searches: CPU seconds on one core, with the refit.
 
 python -m benchmarks.hoag --data DIR [--quick] [--only speed small growth groups]
 """
 
 import argparse
-import os
 import time
 import tracemalloc
 import warnings
@@ -92,19 +91,19 @@ SPEED_JOBS: dict[str, Callable[[Path | None], Job]] = {
 
 def peer_of(job: Job) -> Any:
     if isinstance(job.estimator, LogisticRegression):
-        return LogisticRegressionCV(max_iter=1000, scoring=job.scoring, cv=3, n_jobs=2)
+        return LogisticRegressionCV(max_iter=1000, scoring=job.scoring, cv=3)
     if isinstance(job.estimator, Ridge):
         return RidgeCV(np.logspace(-4, 4, 10))
-    return GridSearchCV(job.estimator, job.grid, scoring=job.scoring, cv=3, n_jobs=2)
+    return GridSearchCV(job.estimator, job.grid, scoring=job.scoring, cv=3)
 
 
 def seconds(search: Any, X: Any, y: Any, repeats: int = 1) -> float:
     """The median time of a fit, which leaves `search` fitted."""
     times = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = time.process_time()
         search.fit(X, y)
-        times.append(time.perf_counter() - began)
+        times.append(time.process_time() - began)
     return float(np.median(times))
 
 
@@ -128,8 +127,6 @@ def header(*titles: str) -> None:
 
 
 def speed(data_dir: Path | None, quick: bool) -> None:
-    # Start the peers' worker processes off the clock.
-    GridSearchCV(Ridge(), {"alpha": [1]}, n_jobs=2).fit(*datasets.load_diabetes(return_X_y=True))
     header(
         "Job", "Shape", "Peer", "Peer s", "HOAG s", "Speed-up", "Peer loss", "HOAG loss", "Iter."
     )
@@ -139,7 +136,7 @@ def speed(data_dir: Path | None, quick: bool) -> None:
             job = replace(job, X_train=job.X_train[:500], y_train=job.y_train[:500])
         searches = (
             peer_of(job),
-            HOAGRegularizationCV(job.estimator, scoring=job.scoring, cv=3, n_jobs=2),
+            HOAGRegularizationCV(job.estimator, job.grid or None, scoring=job.scoring, cv=3),
         )
         repeats = 1 if quick or name in JOBS else 3
         theirs, ours = (seconds(search, job.X_train, job.y_train, repeats) for search in searches)
@@ -150,8 +147,7 @@ def speed(data_dir: Path | None, quick: bool) -> None:
 
 
 def small(_: Path | None, quick: bool) -> None:
-    """On one BLAS thread, since more would slow the grid down."""
-    header("Small job", "6-point grid s", "HOAG s", "HOAG / grid")
+    header("Small job", "6-point grid s", "HOAG s", "Speed-up")
     for name, load, estimator, parameter in [
         ("iris, logistic", datasets.load_iris, LogisticRegression(max_iter=1000), "C"),
         ("digits, logistic", datasets.load_digits, LogisticRegression(max_iter=1000), "C"),
@@ -161,12 +157,9 @@ def small(_: Path | None, quick: bool) -> None:
         X, y = load(return_X_y=True)
         X = StandardScaler().fit_transform(X)
         grid = GridSearchCV(estimator, {parameter: np.logspace(-3, 2, 6)})
-        with threadpool_limits(1):
-            theirs, ours = (
-                seconds(search, X, y, 1 if quick else 5)
-                for search in (grid, HOAGRegularizationCV(estimator))
-            )
-        row(name, f"{theirs:.2f}", f"{ours:.2f}", f"{ours / theirs:.2f}")
+        searches = grid, HOAGRegularizationCV(estimator, grid.param_grid)
+        theirs, ours = (seconds(search, X, y, 1 if quick else 5) for search in searches)
+        row(name, f"{theirs:.2f}", f"{ours:.2f}", f"{theirs / ours:.1f}")
 
 
 def growth(_: Path | None, quick: bool) -> None:
@@ -177,7 +170,7 @@ def growth(_: Path | None, quick: bool) -> None:
     )
     for estimator in (LogisticRegression(), Ridge()):
         for n in (n_rows, 10 * n_rows):
-            search = HOAGRegularizationCV(estimator, cv=3, n_jobs=2)
+            search = HOAGRegularizationCV(estimator, cv=3)
             elapsed = seconds(search, X[:n], y[:n], 1 if quick else 3)
             peak = peak_megabytes(clone(search), X[:n], y[:n])
             name = type(estimator).__name__
@@ -214,19 +207,18 @@ def groups(data_dir: Path | None, quick: bool) -> None:
         row(name, f"{jobs[0].X_train.shape[1]:,}", *(f"{x:.3f}" for x in np.mean(losses, axis=0)))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (speed, small, growth, groups)}
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_parts(functions: list[Callable[[Path | None, bool], None]], usage: str | None) -> None:
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=usage)
     parser.add_argument("--data", type=Path, help="folder of data sets; default: ask OpenML")
     parser.add_argument("--quick", action="store_true", help="few rows: only shows that it runs")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     arguments = parser.parse_args()
-    # The peers warn of slow convergence at their weakest penalties, also from worker processes.
-    os.environ["PYTHONWARNINGS"] = "ignore"
-    warnings.simplefilter("ignore")
-    for name in arguments.only:
-        parts[name](arguments.data, arguments.quick)
+    warnings.simplefilter("ignore")  # The peers converge slowly at their weakest penalties.
+    with threadpool_limits(1):
+        for name in arguments.only:
+            parts[name](arguments.data, arguments.quick)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts([speed, small, growth, groups], __doc__)
