@@ -161,8 +161,10 @@ def plot_path(search: Any, ax: Any = None) -> Any:
     """
     results = _results(search, needs="hypergradient_norm")
     ax, steps = _axes(ax), results["iter"]
-    lines = []
-    for number, name in enumerate(list(results["params"][0])[:_MOST_PATHS_IN_LEGEND]):
+    lines, first = [], results["params"][0]
+    # A grid's single values, such as the name of a solver, are among the parameters too.
+    names = [name for name, value in first.items() if isinstance(value, float | np.ndarray)]
+    for number, name in enumerate(names[:_MOST_PATHS_IN_LEGEND]):
         values = np.array([np.ravel(setting[name]) for setting in results["params"]], dtype=float)
         alpha = max(0.05, values.shape[1] ** -0.5)
         lines += ax.plot(steps, values, ".-", color=f"C{number}", alpha=alpha, label=name)[:1]

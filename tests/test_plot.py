@@ -68,6 +68,13 @@ def test_the_path_has_a_line_per_penalty(groups, n_lines, ax):
     np.testing.assert_allclose(at_best, search.best_params_["alpha"])
 
 
+@pytest.mark.filterwarnings("ignore:The best")
+def test_the_path_leaves_out_what_is_no_number(ax):
+    search = HOAGRegularizationCV(Ridge(), {"alpha": [0, 1, 10], "solver": ["svd"]})
+    plot.plot_path(search.fit(*load_diabetes(return_X_y=True)), ax)
+    assert [line.get_label() for line in ax.lines] == ["alpha"]
+
+
 def test_the_wrong_search_or_name_gets_a_clear_error(ax):
     search = formula_search(HyperJumpSearchCV)
     with pytest.raises(ValueError, match="Call fit first"):
