@@ -5,6 +5,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from sklearn.preprocessing import TargetEncoder
+
 from sksearch._budgets.adapter import Surroundings
 from sksearch._budgets.freezing import Frozen
 from sksearch._budgets.libraries import adapter_for
@@ -44,6 +46,8 @@ def seeded_fit(
 
 
 def _lacks_a_seed(model: Any) -> bool:
+    if isinstance(model, TargetEncoder) and not model.shuffle:
+        return False  # its splitter refuses a seed that it would not use
     modules = (cls.__module__ for cls in type(model).__mro__ if "__init__" in vars(cls))
     is_known = next(modules).startswith(_SEEDED_BY_PARAMETER)
     return is_known and vars(model).get("random_state", 0) is None

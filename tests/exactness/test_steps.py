@@ -14,9 +14,9 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import FixedThresholdClassifier
+from sklearn.model_selection import FixedThresholdClassifier, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import StandardScaler, TargetEncoder
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeRegressor
 
@@ -171,3 +171,12 @@ def test_a_model_inside_a_wrapper_is_continued(prefix):
 def test_a_wrapper_that_overrides_its_fit_is_fitted_whole():
     grid = {"regressor__max_depth": range(1, 10)}
     assert_rungs_are_plain(ShiftsTargets(FOREST), grid, NUMBERS, "regressor__n_estimators")
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_an_encoder_that_does_not_shuffle_gets_no_seed(Search):
+    rng = np.random.default_rng(0)
+    X, y = rng.integers(5, size=(60, 2)), rng.normal(size=60)
+    model = make_pipeline(TargetEncoder(shuffle=False), Ridge())
+    search = Search(model, {"ridge__alpha": [1.0]}, error_score="raise").fit(X, y)
+    assert search.best_score_ == pytest.approx(cross_val_score(model, X, y).mean())
