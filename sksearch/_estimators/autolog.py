@@ -4,11 +4,12 @@ MLflow knows only scikit-learn's own searches, so this logs what it would log fo
 """
 
 import sys
-import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import wraps
 from typing import Any, TypeVar, cast
+
+from sksearch._warning import warn_user
 
 _Fit = TypeVar("_Fit", bound=Callable[..., Any])
 _FLAVORS = "sklearn", "xgboost", "lightgbm"
@@ -51,7 +52,7 @@ def _log_or_warn(mlflow: Any, autolog: Any, search: Any) -> None:
         if not autolog.autologging_is_disabled("sklearn"):
             _log_model(mlflow, autolog.AUTOLOGGING_INTEGRATIONS["sklearn"], search)
     except Exception as error:  # whatever the store does, the search is not lost
-        warnings.warn(f"The search is fitted, but MLflow could not log it: {error}", stacklevel=3)
+        warn_user(f"The search is fitted, but MLflow could not log it: {error}")
 
 
 def _log_results(mlflow: Any, search: Any) -> None:

@@ -1,6 +1,5 @@
 """What all four estimators add to scikit-learn's search base class."""
 
-import warnings
 from datetime import timedelta
 from numbers import Real
 from typing import Any
@@ -17,6 +16,7 @@ from sksearch._compat import (
     named_scorers,
 )
 from sksearch._execution.inputs import Fold, Inputs, split_once
+from sksearch._warning import warn_user
 
 
 class SearchBase(BaseSearchCV):
@@ -73,4 +73,4 @@ class SearchBase(BaseSearchCV):
                 f"{problem} Remove them with set_callbacks(), and use verbose=1 for progress "
                 "or max_time to stop early."
             )
-        warnings.warn(f"{problem} They see the search as a single step.", stacklevel=2)
+        warn_user(f"{problem} They see the search as a single step.")

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
@@ -24,6 +23,7 @@ from sksearch._schedules.hyperband.scheduler import Hyperband
 from sksearch._schedules.rungs import Rungs
 from sksearch._schedules.schedule import Scheduler, Settings
 from sksearch._space.candidates import Sampler
+from sksearch._warning import warn_user
 
 _RANDOM_CANDIDATES = 20
 _FEWEST_STAGE_ROWS = 800  # fewer save little, and show effects that more rows do not have
@@ -204,11 +204,10 @@ class HarmonicaSearchCV(BudgetedSearch):
             if term.is_kept
         ]
         if scheduler.found_only_noise:
-            warnings.warn(
+            warn_user(
                 "No parameter's effect stood out from the noise, so none was fixed and the base "
                 "search ran on the whole space. Raise stage_resources or n_stage_candidates to "
-                "look more closely.",
-                stacklevel=6,
+                "look more closely."
             )
 
 

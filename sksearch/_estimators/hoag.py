@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from datetime import timedelta
@@ -14,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, get_tags
 
 from sksearch._compat import Interval, StrOptions, fit_context, named_scorers
+from sksearch._estimators.autolog import logged_as_one_run
 from sksearch._estimators.base import SearchBase
 from sksearch._estimators.hoag_docstring import HOAG_DOCSTRING
 from sksearch._execution.clock import Deadline
@@ -34,6 +34,7 @@ from sksearch._results.cv_results import column_label
 from sksearch._results.failures import report_failures
 from sksearch._results.outcome import SINGLE_METRIC
 from sksearch._results.record import Record
+from sksearch._warning import warn_user
 
 
 class HOAGRegularizationCV(SearchBase):
@@ -91,6 +92,7 @@ class HOAGRegularizationCV(SearchBase):
         self.error_score = error_score
         self.return_train_score = return_train_score
 
+    @logged_as_one_run
     @fit_context(prefer_skip_nested_validation=False)
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
         """Descend to the best hyperparameters, then refit on all rows.
@@ -120,7 +122,7 @@ class HOAGRegularizationCV(SearchBase):
             self._store_best()
             winner = iterations.done[getattr(self, "best_index_", iterations.leader.number)]
             if complaint := solver_complaint(iterations, winner, seed):
-                warnings.warn(complaint, ConvergenceWarning, stacklevel=3)
+                warn_user(complaint, ConvergenceWarning)
             iterations.folds.clear()  # to make room for the refit
             if self.refit:
                 began = time.perf_counter()
@@ -194,7 +196,7 @@ class HOAGRegularizationCV(SearchBase):
                 f"iterations. Raise {findings.stopped_by} or tol."
             )
         for message in messages:
-            warnings.warn(message, ConvergenceWarning, stacklevel=5)
+            warn_user(message, ConvergenceWarning)
 
     def _store_best(self) -> None:
         if self.multimetric_ and not self.refit:

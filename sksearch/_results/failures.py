@@ -1,13 +1,13 @@
 """One warning, or one error, for everything that went wrong in a search."""
 
 import math
-import warnings
 from collections import Counter
 
 from sklearn.exceptions import FitFailedWarning
 
 from sksearch._results.outcome import Outcome
 from sksearch._results.record import Record, mean_score
+from sksearch._warning import warn_user
 
 _MOST_CAUSES_SHOWN = 10
 _HINT = "Set error_score='raise' to debug them."
@@ -31,18 +31,17 @@ def report_failures(record: Record, error_score: float, has_winner: bool) -> Non
         )
     if n_failed:
         n_fits = sum(len(row.outcomes) for row in record.rows())
-        warnings.warn(
+        warn_user(
             f"{n_failed} fits failed out of a total of {n_fits}. The score on these train-test "
             f"partitions for these parameters will be set to {error_score}. {_HINT}\n{causes}",
             FitFailedWarning,
-            stacklevel=5,
         )
         return
     metrics = record.metrics or [record.driving_metric]
     if any(math.isnan(mean_score(row.outcomes, metric)) for row in rows for metric in metrics):
-        warnings.warn(f"One or more of the test scores are non-finite.\n{causes}", stacklevel=5)
+        warn_user(f"One or more of the test scores are non-finite.\n{causes}")
     if any(_has_non_finite(outcome.train) for outcome in outcomes):
-        warnings.warn("One or more of the train scores are non-finite.", stacklevel=5)
+        warn_user("One or more of the train scores are non-finite.")
 
 
 def _has_non_finite(scores: dict[str, float | None]) -> bool:

@@ -3,13 +3,13 @@
 They are known by the names of their classes, so that neither library is imported.
 """
 
-import warnings
 from numbers import Integral, Real
 from typing import Any
 
 from scipy import stats
 
 from sksearch._space.distributions import EvenSteps, LogRandint
+from sksearch._warning import warn_user
 
 
 def translated(values: Any) -> Any:
@@ -61,8 +61,7 @@ def warn_of_shorthand(name: str, values: Any) -> None:
                 scipy = f"uniform({low}, {values[1] - values[0]:g})"
             else:
                 scipy = f"loguniform({low}, {high})"
-            warnings.warn(
+            warn_user(
                 f"The values {values!r} of parameter {name!r} are taken as three choices. For a "
-                f"range, write {scipy and f'scipy.stats.{scipy} or '}Optuna's {optuna}.",
-                stacklevel=2,
+                f"range, write {scipy and f'scipy.stats.{scipy} or '}Optuna's {optuna}."
             )

@@ -58,7 +58,7 @@ def failing():
 
 cases = {}
 mlflow.set_tracking_uri(f"sqlite:///{sys.argv[1]}")
-names = [name for name in sksearch.__all__ if name.endswith("SearchCV")]
+names = [name for name in sksearch.__all__ if name.endswith("CV")]
 for name in names:
     note(f"plain {name}", lambda name=name: search_of(name).fit(X, y))
 mlflow.autolog(log_models=False, log_datasets=False, silent=True)

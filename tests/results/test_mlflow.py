@@ -17,7 +17,7 @@ def test_autologging_gives_one_run_with_the_winner(tmp_path):
     output = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
     cases = json.loads(output.splitlines()[-1])
 
-    names = [name for name in sksearch.__all__ if name.endswith("SearchCV")]
+    names = [name for name in sksearch.__all__ if name.endswith("CV")]
     for name in [*names, "booster", "with models"]:
         case = cases[name]
         (run,) = case["runs"]

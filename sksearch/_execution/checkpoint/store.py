@@ -3,7 +3,6 @@
 import json
 import threading
 import uuid
-import warnings
 from collections import defaultdict
 from dataclasses import asdict, replace
 
@@ -20,6 +19,7 @@ from sksearch._execution.checkpoint.keys import FitKey, FitKeys
 from sksearch._execution.checkpoint.trust import Repeat, Trust
 from sksearch._results.outcome import Outcome
 from sksearch._schedules.history import Fit
+from sksearch._warning import warn_user
 
 _FITS_BEFORE_MEASURING_NOISE = 6
 
@@ -154,8 +154,7 @@ class FitStore:
 
     def warn(self, finding: str) -> None:
         self._has_warned = True
-        warnings.warn(
+        warn_user(
             f"The checkpoint {str(self._file.path)!r} {finding}. The stored fits are not used, "
-            "and stay in the file.",
-            stacklevel=2,
+            "and stay in the file."
         )

@@ -3,12 +3,13 @@
 import sqlite3
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
+
+from sksearch._warning import warn_user
 
 _Result = TypeVar("_Result")
 _LONGEST_DELAY = 0.25  # in seconds
@@ -116,10 +117,9 @@ class Writer:
             cause = "close the other program that has it open"
         elif error.sqlite_errorname.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
             cause = "is the disk full?"
-        warnings.warn(
+        warn_user(
             f"The checkpoint {str(self._path)!r} cannot be written ({error}; {cause}). {effect}",
             RuntimeWarning,
-            stacklevel=2,
         )
 
 
