@@ -310,9 +310,8 @@ def test_a_checkpoint_outlives_a_change_of_the_largest_count(tmp_path):
     forest, path = e.RandomForestClassifier(random_state=0), tmp_path / "search.db"
     options = {"cv": 2, "refit": False, "resource": "n_estimators", "checkpoint": path}
     HyperbandSearchCV(forest, {"n_estimators": [3, 6, 9]}, **options).fit(*SMALL)
-    with counted_steps() as steps:
-        HyperbandSearchCV(forest, {"n_estimators": [3, 6]}, **options).fit(*SMALL)
-    assert not steps
+    search = HyperbandSearchCV(forest, {"n_estimators": [3, 6]}, **options).fit(*SMALL)
+    assert search.n_reused_fits_ == search.cv_results_["n_folds"].sum() == 4
 
 
 def test_a_paused_net_holds_no_copy_of_a_predefined_split():

@@ -83,6 +83,7 @@ def test_catboost_with_lists_in_the_grid():
     assert ours.best_score_ == GridSearchCV(model, winner, **options).fit(*CLASSES).best_score_
 
 
+@pytest.mark.filterwarnings("ignore:(?s).*future_option")
 def test_a_setting_that_we_have_not_checked_is_not_continued():
     assert train_through(XGBRegressor(future_option=1, **XGB), [3])[1] is None
     assert train_through(LGBMRegressor(future_option=1, **LGBM), [3])[1] is None

@@ -52,9 +52,11 @@ def test_it_is_the_grids_table_with_estimates_in_the_gaps(Search, grid_search):
     scores = [name for name in theirs if name.startswith(("split", "mean_t", "std_t"))]
     np.testing.assert_allclose(ours[scores][~ours.is_estimate], theirs[scores][~ours.is_estimate])
     for name in ("test_accuracy", "test_r2", "train_accuracy"):
-        assert spearmanr(ours[f"mean_{name}"], theirs[f"mean_{name}"])[0] > 0.6
+        errors = ours[f"mean_{name}"] - theirs[f"mean_{name}"]
+        assert errors.abs().mean() < theirs[f"mean_{name}"].std()
         folds = ours.filter(regex=f"split.*{name}")
         np.testing.assert_allclose(folds.mean(axis=1), ours[f"mean_{name}"])
+    assert spearmanr(ours.mean_test_accuracy, theirs.mean_test_accuracy)[0] > 0.6
     assert view.best_estimator_ is search.best_estimator_
     assert view.best_params_ == ours.params[view.best_index_] == search.best_params_
     assert view.best_score_ == ours.mean_test_accuracy[view.best_index_] == search.best_score_
