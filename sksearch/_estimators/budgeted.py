@@ -33,7 +33,7 @@ from sksearch._execution.inputs import Inputs
 from sksearch._execution.interrupts import interrupts_resurface
 from sksearch._execution.job import configured
 from sksearch._randomness import derive_seed, may_borrow_globals, resolve_seed
-from sksearch._results.cv_results import build_results, column_label, select_rows
+from sksearch._results.cv_results import column_label, grid_columns, schedule_columns, select_rows
 from sksearch._results.evidence import Evidence
 from sksearch._results.failures import report_failures
 from sksearch._results.outcome import SINGLE_METRIC
@@ -147,7 +147,7 @@ class BudgetedSearch(SearchBase):
             with a row per candidate that was tried.
         """
         check_is_fitted(self)
-        return as_grid_search(self, self._evidence)
+        return as_grid_search(self, self._evidence, self._recorded_error_score())
 
     @cached_property
     def param_importances_(self) -> dict[str, float]:
@@ -215,14 +215,14 @@ class BudgetedSearch(SearchBase):
             for setting, row in zip(params, rows, strict=True):
                 setting[resource.name] = row.trial.resources
         metrics = record.metrics or list(named_scorers(setup.inputs.scorer) or [SINGLE_METRIC])
-        self.cv_results_ = build_results(
+        self.cv_results_ = grid_columns(
             rows,
             params,
             metrics,
             n_folds=record.n_folds,
             error_score=self._recorded_error_score(),
             with_train=self.return_train_score,
-        )
+        ) | schedule_columns(rows)
         self.multimetric_ = metrics != [SINGLE_METRIC]
         self.n_splits_ = len(setup.folds)
         self.resource_ = resource.name

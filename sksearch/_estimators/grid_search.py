@@ -1,7 +1,5 @@
 """A fitted search as one of scikit-learn's own, for the tools that know only those."""
 
-import copy
-import math
 from typing import Any
 
 import numpy as np
@@ -13,12 +11,13 @@ from sksearch._space.space import Params, Space
 
 _ARGUMENTS = "scoring n_jobs refit cv verbose pre_dispatch error_score return_train_score".split()
 _ATTRIBUTES = (
-    "best_estimator_ best_params_ best_score_ scorer_ n_splits_ refit_time_ multimetric_ "
-    "feature_names_in_"
+    "best_estimator_ best_score_ scorer_ n_splits_ refit_time_ multimetric_ feature_names_in_"
 ).split()
 
 
-def as_grid_search(search: Any, evidence: Evidence) -> GridSearchCV | RandomizedSearchCV:
+def as_grid_search(
+    search: Any, evidence: Evidence, error_score: float
+) -> GridSearchCV | RandomizedSearchCV:
     space, results = Space(evidence.branches), evidence.results
     # Where the full budget is not the estimator's own, it is part of every setting.
     budget = dict.fromkeys(results["params"][0].keys() - evidence.settings[0], evidence.full)
@@ -38,14 +37,12 @@ def as_grid_search(search: Any, evidence: Evidence) -> GridSearchCV | Randomized
         arguments |= {"n_iter": len(rows), "random_state": search.random_state}
         view = RandomizedSearchCV(search.estimator, _plain(branches, search), **arguments)
     table = GridView(evidence, settings, np.array(points))
-    error_score = math.nan if search.error_score == "raise" else search.error_score
     view.cv_results_ = table.results([setting | budget for setting in settings], error_score)
     if winner is not None:
         (row,) = evidence.last_rows([evidence.settings[winner]])
         view.best_index_ = int(np.argmax(table.rows == row))
+        view.best_params_ = dict(search.best_params_)
     vars(view).update({name: vars(search)[name] for name in _ATTRIBUTES if name in vars(search)})
-    if winner is not None:
-        view.best_params_ = copy.copy(view.best_params_)
     return view
 
 

@@ -10,27 +10,17 @@ from sksearch._results.record import Row, score_table
 Results = dict[str, Any]
 
 
-def build_results(
-    rows: list[Row],
-    params: list[dict[str, Any]],
-    metrics: list[str],
-    *,
-    n_folds: int,
-    error_score: float,
-    with_train: bool,
-) -> Results:
-    """The columns of `GridSearchCV`, and each row's place in the schedule."""
-    results = grid_columns(
-        rows, params, metrics, n_folds=n_folds, error_score=error_score, with_train=with_train
-    )
+def schedule_columns(rows: list[Row]) -> Results:
+    """Each row's place in the schedule."""
     trials = [row.trial for row in rows]
     numbers: dict[int, int] = {}
-    results["candidate"] = np.array([numbers.setdefault(t.candidate, len(numbers)) for t in trials])
-    results["bracket"] = np.array([trial.bracket for trial in trials])
-    results["iter"] = np.array([trial.rung for trial in trials])
-    results["n_resources"] = np.array([trial.resources for trial in trials])
-    results["n_folds"] = np.array([len(row.outcomes) for row in rows])
-    return results
+    return {
+        "candidate": np.array([numbers.setdefault(t.candidate, len(numbers)) for t in trials]),
+        "bracket": np.array([trial.bracket for trial in trials]),
+        "iter": np.array([trial.rung for trial in trials]),
+        "n_resources": np.array([trial.resources for trial in trials]),
+        "n_folds": np.array([len(row.outcomes) for row in rows]),
+    }
 
 
 def grid_columns(
@@ -89,14 +79,18 @@ def _mean_and_std(table: np.ndarray, had: np.ndarray) -> tuple[np.ndarray, np.nd
         return means, np.sqrt(squares.sum(axis=1) / n_folds)
 
 
+def fold_offsets(complete: np.ndarray) -> np.ndarray:
+    """By how much each fold scores above the mean of its row, in rows that have every fold."""
+    # The median, since one diverged fit would make its fold look hard for all.
+    return np.median(complete - complete.mean(axis=1, keepdims=True), axis=0)
+
+
 def _easiness(table: np.ndarray, had: np.ndarray, budgets: np.ndarray) -> np.ndarray:
     """By how much each row's folds score above the average fold, as the complete rows show."""
     is_complete = had.all(axis=1)
     if is_complete.all() or not is_complete.any():
         return np.zeros(len(table))
-    complete = table[is_complete & (budgets == budgets[is_complete].max())]
-    # The median, since one diverged fit would make its fold look hard for all.
-    offsets = np.median(complete - complete.mean(axis=1, keepdims=True), axis=0)
+    offsets = fold_offsets(table[is_complete & (budgets == budgets[is_complete].max())])
     return np.where(is_complete, 0, had @ (offsets - offsets.mean()) / had.sum(axis=1))
 
 

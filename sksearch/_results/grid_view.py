@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from sksearch._compat import param_columns
-from sksearch._results.cv_results import Results
+from sksearch._results.cv_results import Results, fold_offsets
 from sksearch._results.evidence import Evidence
 from sksearch._space.space import Params, Space
 from sksearch._thread_limits import blas_limit
@@ -60,7 +60,7 @@ class GridView:
         complete = scores[evidence.is_measured & ~evidence.failed & np.isfinite(means)]
         estimates, offsets = self._estimates(means), np.zeros(had.shape[1])
         if len(complete):
-            offsets = np.median(complete - complete.mean(axis=1, keepdims=True), axis=0)
+            offsets = fold_offsets(complete)
             if name.startswith("test_"):
                 estimates = _kept_below(complete.mean(axis=1).max(), estimates)
         # The missing folds differ as they do in the complete rows, and make up the estimate.

@@ -79,6 +79,10 @@ class Space:
         if self.is_grid and math.isfinite(self.size):
             edges = np.cumsum(self._branch_sizes)[:-1] / self.size
             unit[:, 0] = (np.searchsorted(edges, unit[:, 0]) + 0.5) / len(self._columns)
+        return self.snap(unit)
+
+    def snap(self, unit: np.ndarray) -> np.ndarray:
+        """The points to which these coordinates belong."""
         snapped = [dimension.snap(unit[:, i]) for i, dimension in enumerate(self.dimensions)]
         return self.deactivate(np.column_stack(snapped))
 

@@ -21,5 +21,4 @@ def offspring(space: Space, parents: np.ndarray, n: int, rng: np.random.Generato
     rate = min(_N_MUTATIONS / space.n_varying, 0.5)
     unit = np.where(rng.random(unit.shape) < rate, mutated, unit)
     unit = np.where(np.isnan(unit), fresh, unit)  # a change of branch may bring them into use
-    snapped = [dimension.snap(unit[:, i]) for i, dimension in enumerate(space.dimensions)]
-    return space.deactivate(np.column_stack(snapped))
+    return space.snap(unit)

@@ -26,7 +26,7 @@ from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeClassifier
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
-from sksearch._results.cv_results import build_results
+from sksearch._results.cv_results import grid_columns, schedule_columns
 from sksearch._results.outcome import Outcome
 from sksearch._results.record import Record
 from sksearch._schedules.history import Trial
@@ -103,7 +103,8 @@ def test_a_lucky_fold_does_not_lift_a_row_above_the_winner():
         outcomes = {fold: Outcome({"": score}) for fold, score in scores.items()}
         record.add(Trial(candidate, 9, tuple(scores), 0, 0), outcomes)
     options = {"n_folds": 2, "error_score": np.nan, "with_train": False}
-    results = build_results(record.rows(), [{}] * 3, [""], **options)
+    results = grid_columns(record.rows(), [{}] * 3, [""], **options)
+    results |= schedule_columns(record.rows())
     np.testing.assert_allclose(results["mean_test_score"], [0.7, 0.7, 0.6])
     assert list(results["rank_test_score"]) == [2, 1, 3]
 
