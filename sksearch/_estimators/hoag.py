@@ -19,15 +19,15 @@ from sksearch._estimators.hoag_docstring import HOAG_DOCSTRING
 from sksearch._execution.clock import Deadline
 from sksearch._execution.inputs import Inputs
 from sksearch._execution.progress import Progress
-from sksearch._hypergradient.folds import Scoring
+from sksearch._hypergradient.descent.steps import STEP_RULES
+from sksearch._hypergradient.descent.tolerances import TOLERANCE_DECAYS
+from sksearch._hypergradient.folds import ScoringOptions
 from sksearch._hypergradient.iterations import Iterations, Settings
-from sksearch._hypergradient.log import Log
+from sksearch._hypergradient.log import IterationLog
 from sksearch._hypergradient.preparation import prepared_iterations
 from sksearch._hypergradient.refit import refit
 from sksearch._hypergradient.search import Findings, run_search
-from sksearch._hypergradient.solver_check import solver_complaint
-from sksearch._hypergradient.steps import RULES
-from sksearch._hypergradient.tolerances import SEQUENCES
+from sksearch._hypergradient.solver_check import solver_warning
 from sksearch._hypergradient.tuning import Tuning, read_tuning
 from sksearch._randomness import derive_seed, may_borrow_globals, resolve_seed, seeded_globals
 from sksearch._results.cv_results import column_label
@@ -45,8 +45,8 @@ class HOAGRegularizationCV(SearchBase):
         "param_bounds": [Mapping, list, None],
         "param_grid": [Mapping, list, None],
         "feature_groups": ["array-like", StrOptions({"per_feature"}), None],
-        "tolerance_decay": [StrOptions(set(SEQUENCES))],
-        "step": [StrOptions(set(RULES))],
+        "tolerance_decay": [StrOptions(set(TOLERANCE_DECAYS))],
+        "step": [StrOptions(set(STEP_RULES))],
         "max_iter": [Interval(Integral, 1, None, closed="left")],
         "tol": [Interval(Real, 0, None, closed="left")],
     }
@@ -121,8 +121,8 @@ class HOAGRegularizationCV(SearchBase):
             iterations = self._search(tuning, settings, inputs)
             self._store_best()
             winner = iterations.done[getattr(self, "best_index_", iterations.leader.number)]
-            if complaint := solver_complaint(iterations, winner, seed):
-                warn_user(complaint, ConvergenceWarning)
+            if message := solver_warning(iterations, winner, seed):
+                warn_user(message, ConvergenceWarning)
             iterations.folds.clear()  # to make room for the refit
             if self.refit:
                 began = time.perf_counter()
@@ -151,7 +151,7 @@ class HOAGRegularizationCV(SearchBase):
             tol=self.tol,
             deadline=Deadline(self.max_time),
             seed=resolve_seed(self.random_state),
-            scoring=Scoring(self.refit, self.error_score, self.return_train_score, by_loss),
+            scoring=ScoringOptions(self.refit, self.error_score, self.return_train_score, by_loss),
         )
 
     def _search(self, tuning: Tuning, settings: Settings, inputs: Inputs) -> Iterations:
@@ -160,7 +160,7 @@ class HOAGRegularizationCV(SearchBase):
         record = Record(len(splits), self.refit, self._check_refit_for_multimetric)
         error_score = math.nan if self.error_score == "raise" else float(self.error_score)
         with Progress(self.verbose, math.inf, "HOAG") as progress:
-            log = Log(record, progress, tuning)
+            log = IterationLog(record, progress, tuning)
             with prepared_iterations(
                 tuning, settings, inputs, splits, log, self.feature_groups, self.n_jobs
             ) as iterations:
@@ -172,7 +172,7 @@ class HOAGRegularizationCV(SearchBase):
         self._store_findings(findings, tuning)
         return iterations
 
-    def _store_results(self, log: Log, inputs: Inputs, error_score: float) -> None:
+    def _store_results(self, log: IterationLog, inputs: Inputs, error_score: float) -> None:
         if rows := log.record.rows():
             metrics = log.record.metrics or list(named_scorers(inputs.scorer) or [SINGLE_METRIC])
             self.cv_results_ = log.results(metrics, error_score, self.return_train_score)

@@ -23,7 +23,7 @@ from sksearch._results.outcome import SINGLE_METRIC, Outcome
 
 
 @dataclass(frozen=True)
-class Scoring:
+class ScoringOptions:
     """How the user wants solutions judged."""
 
     refit: Any
@@ -33,6 +33,7 @@ class Scoring:
     by_loss: bool
 
     def describe(self, error: Exception) -> str:
+        """The traceback of a failed scorer, unless the user wants its error raised."""
         if self.error_score == "raise":
             raise error
         return traceback.format_exc()
@@ -45,6 +46,8 @@ class Scoring:
 
 
 class _Predicted(RegressorMixin, BaseEstimator):
+    """Hands a scorer the predictions that the solve has made already."""
+
     def __init__(self, predictions: np.ndarray) -> None:
         self.predictions = predictions
 
@@ -58,7 +61,7 @@ class PreparedFold:
     problem: InnerProblem
 
     def __init__(
-        self, tuning: Tuning, inputs: Inputs, split: Fold, scoring: Scoring, seed: int
+        self, tuning: Tuning, inputs: Inputs, split: Fold, scoring: ScoringOptions, seed: int
     ) -> None:
         self.split = train, test = split
         self._tuning, self._inputs, self._scoring = tuning, inputs, scoring

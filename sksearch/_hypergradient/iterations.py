@@ -10,28 +10,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sksearch._execution.clock import Deadline
-from sksearch._hypergradient.box import DEFAULT_RATIOS
-from sksearch._hypergradient.coordinates import coordinate_of, is_ratio
-from sksearch._hypergradient.descent import OutOfBudget, to_visit
-from sksearch._hypergradient.folds import PreparedFold, Scoring
-from sksearch._hypergradient.groups import Groups
+from sksearch._hypergradient.descent.box import DEFAULT_RATIOS
+from sksearch._hypergradient.descent.coordinates import coordinate_of, is_ratio
+from sksearch._hypergradient.descent.loop import LimitReached, to_evaluation
+from sksearch._hypergradient.descent.steps import Evaluation
+from sksearch._hypergradient.descent.tolerances import tolerance_at
+from sksearch._hypergradient.folds import PreparedFold, ScoringOptions
+from sksearch._hypergradient.groups.columns import Groups
 from sksearch._hypergradient.solving import average, solve_all
-from sksearch._hypergradient.steps import Visit
 from sksearch._hypergradient.threads import Mapper
-from sksearch._hypergradient.tolerances import tolerance_at
 from sksearch._hypergradient.tuning import Tuning
 from sksearch._results.outcome import Outcome
+
+_SAMPLED_ROWS = 200
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The search's arguments that are not about what to tune."""
+
     step: str
     tolerance_decay: str
     max_iter: int
     tol: float
     deadline: Deadline
     seed: int
-    scoring: Scoring
+    scoring: ScoringOptions
 
 
 class Standing(NamedTuple):
@@ -59,9 +63,9 @@ class Iteration:
     scores: np.ndarray
     losses: list[float]
     #: The outputs on the validation rows and their slopes, where the slopes are known.
-    curves: list[tuple[np.ndarray, np.ndarray]]
-    #: The outputs on a few validation rows.
-    sketch: np.ndarray
+    outputs_and_slopes: list[tuple[np.ndarray, np.ndarray]]
+    #: The outputs on a few validation rows of the last fold, to see when the model stops changing.
+    sampled_outputs: np.ndarray
 
     @cached_property
     def score(self) -> float:
@@ -109,14 +113,15 @@ class Iterations:
     def leader(self) -> Iteration:
         return min(self.done, key=lambda iteration: iteration.standing)
 
-    def visit(self, point: np.ndarray) -> Visit:
+    def evaluate(self, point: np.ndarray) -> Evaluation:
         """One more iteration, as a descent sees it."""
         new = self.add(point)
-        return to_visit(point, new.loss, new.gradient, new.tolerance)
+        return to_evaluation(point, new.loss, new.gradient, new.tolerance)
 
     def add(self, point: np.ndarray, loosest: float = math.inf) -> Iteration:
+        """One more iteration, at the tolerance that is due or at `loosest` if that is tighter."""
         if len(self.done) == self.settings.max_iter:
-            raise OutOfBudget("max_iter")
+            raise LimitReached("max_iter")
         if self.done:
             self.check_time()
         tolerance = tolerance_at(self.settings.tolerance_decay, len(self.done) + 1)
@@ -128,7 +133,7 @@ class Iterations:
 
     def check_time(self) -> None:
         if self.settings.deadline.has_passed():
-            raise OutOfBudget("max_time")
+            raise LimitReached("max_time")
 
     def to_columns(self, point: np.ndarray) -> np.ndarray:
         return self.groups.to_columns(point) if self.groups and len(point) > 1 else point
@@ -146,6 +151,7 @@ class Iterations:
                 outcomes.append(fold.outcome(values | solutions[-1]))
                 outcomes[-1].fit_time = result.seconds
         loss, gradient = average(results)
+        outputs = problems[-1].outputs
         iteration = Iteration(
             number=number,
             point=point,
@@ -157,8 +163,10 @@ class Iterations:
             outcomes=outcomes,
             scores=np.array([self.settings.scoring.deciding(each.test) for each in outcomes]),
             losses=[result.loss for result in results],
-            curves=[(p.outputs, p.output_slopes) for p in problems if p.output_slopes is not None],
-            sketch=problems[-1].outputs[:, :: 1 + problems[-1].outputs.shape[1] // 200].copy(),
+            outputs_and_slopes=[
+                (p.outputs, p.output_slopes) for p in problems if p.output_slopes is not None
+            ],
+            sampled_outputs=outputs[:, :: 1 + outputs.shape[1] // _SAMPLED_ROWS].copy(),
         )
         self.done[number : number + 1] = [iteration]
         if self.leader is iteration:

@@ -10,22 +10,25 @@ from itertools import pairwise
 
 import numpy as np
 
-from sksearch._hypergradient.box import Box
+from sksearch._hypergradient.descent.box import Box
 from sksearch._hypergradient.interpolation import cubic_between
 from sksearch._hypergradient.iterations import Iteration, Iterations
 
 # Tolerances: of the strides, and of any solve that is to win, where every label has to be right.
 _FAIR, _PRECISE = 0.03, 1e-3
+# One point that is this many times clearly worse ends a walk.
 _FAR_WORSE = 4
 # The outputs have settled when a stride changes them by less than this share of their spread.
 _SETTLED = 0.01
+# The least spacing of interpolated scores, and about how many a line may have.
 _FINEST, _MOST_ESTIMATES = 0.05, 100
+# The solves that follow the walks, with interpolated scores to guide them and without.
 _MOST_CHECKS, _MOST_BISECTIONS = 4, 10
 _NARROWEST_GAP = 0.2
 
 
 @dataclass(frozen=True)
-class Manner:
+class LineSearchOptions:
     """Losses and gains are shares of what the leader's score lacks to be perfect."""
 
     stride: float
@@ -37,9 +40,9 @@ class Manner:
 
 class LineSearch:
     def __init__(
-        self, iterations: Iterations, box: Box, direction: np.ndarray, manner: Manner
+        self, iterations: Iterations, box: Box, direction: np.ndarray, options: LineSearchOptions
     ) -> None:
-        self._iterations, self._box, self._manner = iterations, box, manner
+        self._iterations, self._box, self._options = iterations, box, options
         self._origin, self._direction = iterations.leader.point, direction
         #: The number of the iteration at each known position on the line.
         self._numbers: dict[float, int] = {}
@@ -57,7 +60,8 @@ class LineSearch:
         for end in (ends.min(), ends.max()):
             self._walk(float(end))
         iterations = self._iterations
-        can_estimate = iterations.leader.curves and all(f.quick_score for f in iterations.folds)
+        has_slopes = bool(iterations.leader.outputs_and_slopes)
+        can_estimate = has_slopes and all(fold.quick_score for fold in iterations.folds)
         n_probes = _MOST_CHECKS if can_estimate else _MOST_BISECTIONS // min(len(self._origin), 2)
         for _ in range(n_probes):
             self._confirm_leader()
@@ -83,23 +87,24 @@ class LineSearch:
         while iterations.leader.tolerance > _PRECISE and not iterations.tuning.model.solves_exactly:
             iterations.repeat(iterations.leader, _PRECISE)
 
-    def _room(self) -> float:
+    def _headroom(self) -> float:
         """What the leader lacks to be perfect, if its metric is like scikit-learn's."""
         score = self._iterations.leader.score
         return 1 - score if 0 < score <= 1 else abs(score)
 
     def _shortfall(self, iteration: Iteration) -> float:
         """How far it is behind the leader, where more than 1 is clearly worse."""
-        leader, manner = self._iterations.leader, self._manner
+        leader, options = self._iterations.leader, self._options
         if iteration.standing.n_failures > leader.standing.n_failures:
             return np.inf
         differences = leader.scores - iteration.scores
-        noise = np.nanstd(differences) / np.sqrt(len(differences)) * (manner.patience > 1)
-        margin = manner.clearly_worse * self._room() + noise
+        noise = np.nanstd(differences) / np.sqrt(len(differences)) * (options.patience > 1)
+        margin = options.clearly_worse * self._headroom() + noise
         return (leader.score - iteration.score) / (margin + 1e-300)
 
     def _walk(self, end: float) -> None:
-        side, stride = np.sign(end), self._manner.stride
+        """From the origin towards `end`, until the score is clearly worse or the outputs settle."""
+        side, stride = np.sign(end), self._options.stride
         position, last, last_change, n_worse = 0.0, self._at(0.0), 0.0, 0
         while abs(end - position) > 1e-9:
             ahead = {known: (known - position) * side for known in self._numbers}
@@ -114,17 +119,17 @@ class LineSearch:
             here = self._at(position)
             shortfall = self._shortfall(here)
             n_worse = n_worse + 1 if shortfall > 1 else 0
-            if shortfall > _FAR_WORSE or n_worse == self._manner.patience:
+            if shortfall > _FAR_WORSE or n_worse == self._options.patience:
                 return
-            change = float(np.linalg.norm(here.sketch - last.sketch))
-            is_level = abs(here.score - last.score) <= 0.005 * self._room()
+            change = float(np.linalg.norm(here.sampled_outputs - last.sampled_outputs))
+            is_level = abs(here.score - last.score) <= 0.005 * self._headroom()
             if is_level and change < min(last_change, _SETTLED * self._spread()):
                 return
             last, last_change = here, change
 
     def _spread(self) -> float:
-        sketches = [self._at(position).sketch for position in self._numbers]
-        return max(float(np.linalg.norm(s - s.mean(axis=1, keepdims=True))) for s in sketches)
+        samples = [self._at(position).sampled_outputs for position in self._numbers]
+        return max(float(np.linalg.norm(s - s.mean(axis=1, keepdims=True))) for s in samples)
 
     def _promising_gaps(self) -> list[tuple[float, float]]:
         return [
@@ -137,12 +142,12 @@ class LineSearch:
         """The middle of the gap with the most hope, were the score a random walk."""
         gaps = np.array(self._promising_gaps()).reshape(-1, 2)
         scores = np.array([self._at(position).score for position in gaps.ravel()]).reshape(-1, 2)
-        scores = np.maximum(scores, self._iterations.leader.score - self._room())
+        scores = np.maximum(scores, self._iterations.leader.score - self._headroom())
         widths = gaps[:, 1] - gaps[:, 0]
         if not (widths > _NARROWEST_GAP).any():
             return None
         roughness = np.median(np.ptp(scores, axis=1) / np.sqrt(widths))
-        hopes = scores.max(axis=1) + (roughness + 0.01 * self._room()) * np.sqrt(widths)
+        hopes = scores.max(axis=1) + (roughness + 0.01 * self._headroom()) * np.sqrt(widths)
         return float(gaps[np.argmax(np.where(widths > _NARROWEST_GAP, hopes, -np.inf))].mean())
 
     def _best_estimate(self) -> float | None:
@@ -153,10 +158,8 @@ class LineSearch:
             return None
         positions, scores = np.array(estimates).T
         scores = np.nan_to_num(scores, nan=-np.inf)
-        if (
-            scores.max()
-            <= self._iterations.leader.score + self._manner.least_gain * self._room() + 1e-12
-        ):
+        least_gain = self._options.least_gain * self._headroom()
+        if scores.max() <= self._iterations.leader.score + least_gain + 1e-12:
             return None
         # The middle of a level stretch stays good if another solver moves its ends.
         best = np.flatnonzero(scores >= scores.max() - 1e-13 * abs(scores.max()))
@@ -170,15 +173,15 @@ class LineSearch:
             width = right - left
             shares = np.linspace(0, 1, int(width / step + 1.5))[1:-1]
             scores, way = np.zeros(len(shares)), width * self._direction
-            for fold, *ends in zip(self._iterations.folds, first.curves, last.curves, strict=True):
-                (start, from_start), (end, into_end) = (
-                    (o, np.tensordot(way, s, 1)) for o, s in ends
-                )
+            ends = zip(first.outputs_and_slopes, last.outputs_and_slopes, strict=True)
+            for fold, (before, after) in zip(self._iterations.folds, ends, strict=True):
+                start, from_start = before[0], np.tensordot(way, before[1], 1)
+                end, into_end = after[0], np.tensordot(way, after[1], 1)
                 assert fold.quick_score
                 scores += [
                     fold.quick_score(cubic_between(start, from_start, end, into_end, share))
                     for share in shares.tolist()
                 ]
-            scores /= len(first.curves)
+            scores /= len(self._iterations.folds)
             self._estimates[key] = list(zip(left + shares * width, scores, strict=True))
         return self._estimates[key]

@@ -14,7 +14,7 @@ from sksearch._results.record import Record
 from sksearch._schedules.history import Trial
 
 
-class Log:
+class IterationLog:
     def __init__(self, record: Record, progress: Progress, tuning: Tuning) -> None:
         self.record, self._progress, self._tuning = record, progress, tuning
         #: Of the folds that the search does without, by number.
@@ -22,11 +22,8 @@ class Log:
         self._iterations: dict[int, Iteration] = {}
 
     def add(self, iteration: Iteration) -> None:
-        number, folds, solved = (
-            iteration.number,
-            range(self.record.n_folds),
-            iter(iteration.outcomes),
-        )
+        number, folds = iteration.number, range(self.record.n_folds)
+        solved = iter(iteration.outcomes)
         outcomes = {fold: self._failure(fold) or next(solved) for fold in folds}
         self.record.add(Trial(number, 1, tuple(folds), bracket=0, rung=number), outcomes)
         is_repeat, self._iterations[number] = number in self._iterations, iteration

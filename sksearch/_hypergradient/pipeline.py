@@ -9,7 +9,7 @@ from sksearch._budgets.preprocessing import Preprocessed, TrainingData
 from sksearch._budgets.training import seeded_fit
 from sksearch._compat import check_sample_weight
 from sksearch._execution.job import configured
-from sksearch._hypergradient.problem import Rows
+from sksearch._hypergradient.rows import Rows
 
 
 def fit_earlier_steps(estimator: Any, training: TrainingData, seed: int) -> Preprocessed:

@@ -9,10 +9,9 @@ from sksearch._compat import num_samples
 from sksearch._execution.inputs import Fold, Inputs
 from sksearch._execution.warning_scope import warning_scope
 from sksearch._hypergradient.folds import PreparedFold
-from sksearch._hypergradient.groups import Groups
+from sksearch._hypergradient.groups.columns import Groups
 from sksearch._hypergradient.iterations import Iterations, Settings
-from sksearch._hypergradient.log import Log
-from sksearch._hypergradient.memory import require_memory
+from sksearch._hypergradient.log import IterationLog
 from sksearch._hypergradient.scoring.metric import deciding_metric
 from sksearch._hypergradient.threads import count_threads, fold_threads
 from sksearch._hypergradient.tuning import Tuning
@@ -25,7 +24,7 @@ def prepared_iterations(
     settings: Settings,
     inputs: Inputs,
     splits: list[Fold],
-    log: Log,
+    log: IterationLog,
     feature_groups: Any,
     n_jobs: int | None,
 ) -> Iterator[Iterations]:
@@ -33,9 +32,7 @@ def prepared_iterations(
     model.metric = deciding_metric(inputs.scorer, scoring.refit)
     n_threads = count_threads(n_jobs, len(splits))
     sizes = [(len(train), len(test)) for train, test in splits]
-    require_memory(
-        model.bytes_needed(sizes, n_threads, num_samples(inputs.X) * bool(scoring.refit))
-    )
+    model.check_memory(sizes, n_threads, num_samples(inputs.X) if scoring.refit else 0)
 
     @contextmanager
     def noting_failure(number: int) -> Iterator[None]:

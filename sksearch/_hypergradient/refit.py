@@ -7,7 +7,7 @@ from sklearn.base import clone
 
 from sksearch._budgets.training import seeded_fit
 from sksearch._execution.inputs import Inputs
-from sksearch._hypergradient.groups import with_scaled_columns
+from sksearch._hypergradient.groups.columns import with_scaled_columns
 from sksearch._hypergradient.iterations import Iterations
 from sksearch._hypergradient.pipeline import fit_earlier_steps, training_rows
 

@@ -4,22 +4,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sksearch._hypergradient.box import Box, make_box
-from sksearch._hypergradient.coordinates import is_ratio
-from sksearch._hypergradient.descent import Descent, OutOfBudget
-from sksearch._hypergradient.finish import finish, is_another_metric
-from sksearch._hypergradient.group_descent import GroupDescent
+from sksearch._hypergradient.descent.box import Box, make_box
+from sksearch._hypergradient.descent.coordinates import is_ratio
+from sksearch._hypergradient.descent.loop import Descent, LimitReached
+from sksearch._hypergradient.descent.steps import STEP_RULES, Evaluation, lowest_of
+from sksearch._hypergradient.groups.search import GroupDescent
 from sksearch._hypergradient.iterations import Iterations
-from sksearch._hypergradient.steps import RULES, Visit
+from sksearch._hypergradient.metric_search import is_another_metric, search_on_metric
 
 # A later start is descended from if, to first order, a step this long brings the logarithm of its
 # loss this near to the lowest.
 _REACH, _RIVAL = 1.5, 0.02
+# A start this near to a point that a descent has passed is in the same basin.
 _NEARBY = 1.0
 
 
 @dataclass
 class Findings:
+    """What a search has to tell beside its iterations."""
+
     #: The argument that cut the search short, if any did.
     stopped_by: str | None = None
     #: The model's own name, "lower" or "upper", and value of each bound that the winner lies on.
@@ -30,16 +33,18 @@ class Findings:
 def run_search(iterations: Iterations) -> Findings:
     settings, groups, findings = iterations.settings, iterations.groups, Findings()
     box = _box_for(iterations)
-    descent = Descent(RULES[settings.step], box, settings.tol, iterations.tuning.model.paces)
+    descent = Descent(
+        STEP_RULES[settings.step], box, settings.tol, iterations.tuning.model.step_scales
+    )
     try:
         end = _descend_in_each_basin(iterations, descent)
         if groups is not None and groups.count > 1:
             shared = np.repeat(end, groups.count)
             GroupDescent(iterations, descent, findings.held_out_losses).run(shared)
-        finish(iterations, box)
+        search_on_metric(iterations, box)
         findings.bounds_reached = _bounds_reached(iterations, box)
-    except OutOfBudget as budget:
-        findings.stopped_by = str(budget)
+    except LimitReached as limit:
+        findings.stopped_by = str(limit)
     if not any(np.isfinite(iteration.loss) for iteration in iterations.done):
         raise ValueError("The validation loss is not finite. Scale X and y to moderate values.")
     return findings
@@ -58,19 +63,19 @@ def _descend_in_each_basin(iterations: Iterations, descent: Descent) -> np.ndarr
     model, box = iterations.tuning.model, descent.box
     run = descent.run_past_plateaus if model.is_smooth else descent.run_over_corners
     problems = [fold.problem for fold in iterations.folds]
-    ends: list[Visit] = []
+    ends: list[Evaluation] = []
     covered: list[np.ndarray] = []  # by the descents so far
 
-    def lowest() -> Visit:
-        return min(ends, key=lambda visit: visit.value)
+    def lowest() -> Evaluation:
+        return lowest_of(ends)
 
     for start in map(box.project, model.starts(problems, box, iterations.mapper, lowest)):
         if any(np.abs(point - start).max() < _NEARBY for point in covered):
             continue
-        n_before, first = len(iterations.done), iterations.visit(start)
+        n_before, first = len(iterations.done), iterations.evaluate(start)
         if not ends or first.value - _REACH * first.slope(box) < lowest().value + _RIVAL:
             is_brief = len(start) == 1 and not iterations.groups and is_another_metric(iterations)
-            ends.append((descent.run_briefly if is_brief else run)(iterations.visit, first))
+            ends.append((descent.run_briefly if is_brief else run)(iterations.evaluate, first))
             covered += [iteration.point for iteration in iterations.done[n_before:]]
     return lowest().point
 

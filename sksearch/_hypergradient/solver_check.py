@@ -13,7 +13,7 @@ from sksearch._hypergradient.iterations import Iteration, Iterations
 _OF_LOSS, _OF_BASELINE = 0.02, 0.002
 
 
-def solver_complaint(iterations: Iterations, winner: Iteration, seed: int) -> str | None:
+def solver_warning(iterations: Iterations, winner: Iteration, seed: int) -> str | None:
     """From one plain fit on the last fold, unless the solver is sure to converge."""
     model, fold = iterations.tuning.model, iterations.folds[-1]
     if iterations.groups or iterations.settings.deadline.has_passed():
@@ -27,7 +27,8 @@ def solver_complaint(iterations: Iterations, winner: Iteration, seed: int) -> st
     with warning_scope(), silenced(), seeded_fit(plain, seed, owns_globals=False):
         plain.fit(rows.X.copy(), rows.y.copy(), **params)
         outputs, loss = model.outputs_of(plain, fold.validation.X), fold.problem.criterion.loss
-        constant = np.broadcast_to(winner.sketch.mean(axis=1, keepdims=True), outputs.shape)
+        means = winner.sampled_outputs.mean(axis=1, keepdims=True)
+        constant = np.broadcast_to(means, outputs.shape)
         theirs, ours, baseline = loss(outputs)[0], winner.losses[-1], loss(constant)[0]
     if abs(theirs - ours) <= _OF_LOSS * ours + _OF_BASELINE * baseline:
         return None

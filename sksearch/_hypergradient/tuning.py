@@ -11,14 +11,16 @@ from sklearn.model_selection import ParameterGrid
 from sksearch._budgets.wrappers import final_model
 from sksearch._compat import check_params
 from sksearch._execution.job import configured
-from sksearch._hypergradient.box import Limits
-from sksearch._hypergradient.coordinates import is_ratio
-from sksearch._hypergradient.models import OTHER_SEARCHES, model_for
-from sksearch._hypergradient.problem import Model
+from sksearch._hypergradient.descent.box import Limits
+from sksearch._hypergradient.descent.coordinates import is_ratio
+from sksearch._hypergradient.models.base import Model
+from sksearch._hypergradient.models.registry import OTHER_SEARCHES, model_for
 
 
 @dataclass(frozen=True)
 class Tuning:
+    """The estimator, and which of its hyperparameters move within which limits."""
+
     #: The argument that gave the limits.
     source: str
     is_grid: bool

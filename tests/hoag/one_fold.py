@@ -6,8 +6,8 @@ from scipy import sparse
 from sklearn.base import clone, is_classifier
 from sklearn.metrics import get_scorer
 
-from sksearch._hypergradient.coordinates import coordinate_of
-from sksearch._hypergradient.models import model_for
+from sksearch._hypergradient.descent.coordinates import coordinate_of
+from sksearch._hypergradient.models.registry import model_for
 from sksearch._hypergradient.pipeline import to_rows
 from sksearch._hypergradient.scoring.metric import deciding_metric
 from tests.hoag import data

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import expit
 
-from sksearch._hypergradient.box import Box
-from sksearch._hypergradient.descent import Descent, to_visit
-from sksearch._hypergradient.steps import AdaptiveStep, QuasiNewtonStep
+from sksearch._hypergradient.descent.box import Box
+from sksearch._hypergradient.descent.loop import Descent, to_evaluation
+from sksearch._hypergradient.descent.steps import AdaptiveStep, QuasiNewtonStep
 
 both_rules = pytest.mark.parametrize("rule", [QuasiNewtonStep, AdaptiveStep])
 
@@ -19,7 +19,7 @@ def descend(rule, function, start, bound=12.0):
     def objective(point):
         path.append(point)
         assert len(path) < 500
-        return to_visit(point, *function(point), 1e-12)
+        return to_evaluation(point, *function(point), 1e-12)
 
     box = Box(np.full(len(start), -bound), np.full(len(start), bound))
     first = objective(box.project(np.array(start, dtype=float)))

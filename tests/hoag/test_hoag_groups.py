@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sksearch import HOAGRegularizationCV
-from sksearch._hypergradient.guard import rehearsal_splits
+from sksearch._hypergradient.groups.prior import inner_splits
 from tests.hoag import data
 
 
@@ -87,18 +87,18 @@ def test_one_group_is_the_plain_search():
 
 
 @pytest.mark.parametrize("cv", [2, ShuffleSplit(1, test_size=0.3, random_state=0)])
-def test_guard_works_with_too_few_folds_to_cut_down(cv):
+def test_prior_is_chosen_with_too_few_folds_to_cut_down(cv):
     search = HOAGRegularizationCV(Ridge(), feature_groups="per_feature", cv=cv, random_state=0)
     alpha = search.fit(*data.few_useful_columns(200, 40, 2)).best_params_["alpha"]
     assert alpha[:2].max() < np.median(alpha)
 
 
-def test_rehearsal_respects_groups_and_time():
+def test_inner_splits_respect_groups_and_time():
     rows = np.arange(60)
     folds = list(GroupKFold(4).split(rows, groups=rows % 12))
     seen = folds[-1][0]
-    for train, test in rehearsal_splits(folds, len(seen), seed=0):
+    for train, test in inner_splits(folds, len(seen), seed=0):
         assert not set(seen[train] % 12) & set(seen[test] % 12)
     folds = list(TimeSeriesSplit(4).split(rows))
-    splits = rehearsal_splits(folds, len(folds[-1][0]), seed=0)
+    splits = inner_splits(folds, len(folds[-1][0]), seed=0)
     assert [train.max() < test.min() for train, test in splits] == [True] * 3

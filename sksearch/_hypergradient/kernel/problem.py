@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from sksearch._hypergradient.box import Box
-from sksearch._hypergradient.problem import InnerProblem, Rows
+from sksearch._hypergradient.descent.box import Box
+from sksearch._hypergradient.problem import InnerProblem
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.metric import Criterion
 
 _SAMPLED_ROWS = 200
-_BAND = 64
+_BAND = 64  # rows of a symmetric kernel that are computed at once
 
 
 class KernelProblem(InnerProblem):

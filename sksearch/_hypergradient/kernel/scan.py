@@ -10,19 +10,21 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import minimum_filter
 
-from sksearch._hypergradient.box import Box
+from sksearch._hypergradient.descent.box import Box
+from sksearch._hypergradient.descent.steps import Evaluation
 from sksearch._hypergradient.kernel.problem import KernelProblem, kernel_of
-from sksearch._hypergradient.problem import Rows
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.metric import Criterion
-from sksearch._hypergradient.steps import Visit
 from sksearch._hypergradient.threads import Mapper
 
+# The widths are this far apart in their logarithms, unless that makes them too many.
 _STEP, _MOST_WIDTHS = 1.0, 30
 # As multiples of the kernel's diagonal.
 _PENALTIES = np.array([1e-5, 5e-4, 0.02, 0.5])
 _MOST_FOLDS = 3
 _VALIDATION_ROWS = 100
 _NEIGHBOURS = 30
+# The neighbours are used where gamma times the distance to the farthest is at least this.
 _DECAY = 0.5
 _FEWEST_THINNED, _THINNING = 150, 8
 # Another basin is worth a full solve if its estimate is within this factor of the lowest loss.
@@ -37,7 +39,7 @@ def promising_starts(
     criterion: Callable[[Rows, Rows], Criterion],
     box: Box,
     mapper: Mapper,
-    lowest: Callable[[], Visit],
+    lowest: Callable[[], Evaluation],
 ) -> Iterator[np.ndarray]:
     """The lowest point of each basin, best first, while they promise to rival `lowest`."""
     problems = problems[-_MOST_FOLDS:]

@@ -5,8 +5,9 @@ from scipy import sparse
 
 from sksearch._hypergradient.linear.conjugate_gradients import Operator
 from sksearch._hypergradient.linear.design import Matrix
-from sksearch._hypergradient.linear.loss import Curvature, DiagonalCurvature
+from sksearch._hypergradient.losses.base import Curvature, DiagonalCurvature
 
+# The active rows are copied if they are at most this share of all, and this many times X.
 _LARGEST_SHARE = 0.7
 _MOST_COPIES = 4
 
@@ -25,11 +26,8 @@ def loss_product(matrix: Matrix, curvature: Curvature, n_outputs: int) -> Operat
 def _on_active_rows(values: sparse.csr_array, factors: np.ndarray) -> Operator:
     """One block-diagonal matrix holds the active rows of every output."""
     outputs, rows = np.nonzero(factors)
-    weights, active, width = (
-        factors[outputs, rows].astype(values.dtype),
-        values[rows],
-        values.shape[1],
-    )
+    weights = factors[outputs, rows].astype(values.dtype)
+    active, width = values[rows], values.shape[1]
     columns = active.indices + np.repeat(outputs * width, np.diff(active.indptr))
     blocks = sparse.csr_matrix(
         (active.data, columns, active.indptr), shape=(len(rows), len(factors) * width)

@@ -57,6 +57,15 @@ class Matrix:
         return np.einsum("ij,ij->j", values, values).astype(np.float64)
 
 
+def gram_of_scaled_rows(values: Any, scales: np.ndarray) -> np.ndarray:
+    """Xᵀ diag(scales²) X as a dense array."""
+    if sparse.issparse(values):
+        scaled = sparse.diags(scales) @ values
+        return (scaled.T @ scaled).toarray()
+    scaled = values * scales[:, None]
+    return scaled.T @ scaled
+
+
 class Design:
     """The columns that can matter, centred if dense, then a constant column for the intercept.
 

@@ -1,13 +1,11 @@
 """A linear model on one set of training rows, which can be solved again at other penalties."""
 
-import threading
-
 import numpy as np
 
 from sksearch._hypergradient.linear.design import Matrix
+from sksearch._hypergradient.linear.fewer_rows import with_fewer_rows
 from sksearch._hypergradient.linear.hessian import HessianSolver
 from sksearch._hypergradient.linear.newton import minimise
-from sksearch._hypergradient.linear.squared_loss import with_fewer_rows
 from sksearch._hypergradient.linear.training import Coefficients, Training
 
 # Single precision serves down to this tolerance, and up to this condition number.
@@ -22,7 +20,6 @@ class LinearFit(Coefficients):
     def __init__(self, training: Training) -> None:
         loss = training.loss
         super().__init__(training, outputs_sum_to_zero=loss.is_shift_invariant)
-        self.cancelled = threading.Event()
         # Products are bound by memory traffic, so single precision halves their time. A squared
         # error can be smaller than its rounding, though.
         matrix = self._matrix_in(

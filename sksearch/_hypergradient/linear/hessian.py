@@ -7,7 +7,6 @@ import numpy as np
 from sksearch._hypergradient.linear.active_rows import loss_product
 from sksearch._hypergradient.linear.conjugate_gradients import Operator, conjugate_gradients
 from sksearch._hypergradient.linear.design import Matrix
-from sksearch._hypergradient.linear.loss import Curvature, Loss
 from sksearch._hypergradient.linear.preconditioner import (
     Blocks,
     Diagonal,
@@ -16,6 +15,7 @@ from sksearch._hypergradient.linear.preconditioner import (
     price_of_blocks,
     weighted_gram,
 )
+from sksearch._hypergradient.losses.base import Curvature, Loss
 from sksearch._hypergradient.problem import Cancelled
 
 _MAX_STEPS = 1000

@@ -6,7 +6,7 @@ import numpy as np
 
 from sksearch._hypergradient.linear.design import Matrix
 from sksearch._hypergradient.linear.hessian import HessianSolver
-from sksearch._hypergradient.linear.loss import Curvature, ExpectedCurvature, Loss
+from sksearch._hypergradient.losses.base import Curvature, ExpectedCurvature, Loss
 
 _MAX_STEPS = 100
 # Far from the solution, a rough direction is as good as an exact one.

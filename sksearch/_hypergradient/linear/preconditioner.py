@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from sksearch._hypergradient.linear.design import Matrix
+from sksearch._hypergradient.linear.design import Matrix, gram_of_scaled_rows
 
 _MAX_BLOCK_ENTRIES = 30_000_000
 # The whole diagonal would scatter the many eigenvalues that equal the penalty.
@@ -77,10 +77,9 @@ def weighted_gram(matrix: Matrix, curvature: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(np.diff(np.round(np.cumsum(shares)), prepend=0))
     scales = np.sqrt(curvature[rows] / shares[rows]).astype(matrix.dtype)
     if matrix.is_sparse:
-        scaled = sparse.diags(scales) @ matrix.values[rows]
-        return (scaled.T @ scaled).toarray()
+        return gram_of_scaled_rows(matrix.values[rows], scales)
     scaled = matrix.values[rows]
-    scaled *= scales[:, None]
+    scaled *= scales[:, None]  # in place, to spare a second copy of a large X
     return scaled.T @ scaled
 
 

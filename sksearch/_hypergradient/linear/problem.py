@@ -6,7 +6,7 @@ import numpy as np
 
 from sksearch._hypergradient.interpolation import cubic_between
 from sksearch._hypergradient.linear.fit import LinearFit
-from sksearch._hypergradient.linear.waypoints import Waypoint, Waypoints
+from sksearch._hypergradient.linear.warm_starts import WarmStart, WarmStarts
 from sksearch._hypergradient.problem import InnerProblem
 from sksearch._hypergradient.scoring.metric import Criterion
 
@@ -16,13 +16,12 @@ class LinearProblem(InnerProblem):
 
     def __init__(self, fit: LinearFit, X_validation: Any, criterion: Criterion, sign: int) -> None:
         """`sign` is 1 if the hyperparameter is the penalty, and -1 if it is its inverse."""
-        super().__init__(criterion)
-        self.cancelled = fit.cancelled
+        super().__init__(criterion, fit.cancelled)
         self._fit, self._sign = fit, sign
         self._validation = fit.design.matrix(X_validation, fit.matrix.dtype.type)
         self._X_validation = X_validation
         self._adjoint: np.ndarray | None = None
-        self._waypoints = Waypoints()
+        self._warm_starts = WarmStarts()
 
     def start(self) -> np.ndarray:
         return self._sign * np.log([self._fit.typical_penalty])
@@ -31,7 +30,7 @@ class LinearProblem(InnerProblem):
         fit, logarithms = self._fit, self._sign * point
         penalties = fit.penalties(logarithms)
         is_shared = len(point) == 1
-        known = self._waypoints.nearest_first(logarithms) if is_shared else []
+        known = self._warm_starts.nearest_first(logarithms) if is_shared else []
         fit.solve(penalties, tolerance, _predict(known, logarithms[0]))
         if self._validation.dtype != fit.matrix.dtype:
             self._validation = fit.design.matrix(self._X_validation, fit.matrix.dtype.type)
@@ -45,7 +44,7 @@ class LinearProblem(InnerProblem):
         # H is symmetric, so either side can be solved for. This side gives a far smaller error
         # for the same work, and tells where the solution moves next.
         tangent = fit.hessian.solve(-pull, 2 * tolerance, known[0].tangents[0] if known else None)
-        self._waypoints.add(Waypoint(logarithms, fit.coefficients, tangent[None]))
+        self._warm_starts.add(WarmStart(logarithms, fit.coefficients, tangent[None]))
         self.output_slopes = self._sign * self._validation.scores(tangent)[None]
         return loss, np.array([np.vdot(gradient, self.output_slopes[0])])
 
@@ -66,7 +65,7 @@ class LinearProblem(InnerProblem):
         return slopes
 
 
-def _predict(known: list[Waypoint], logarithm: float) -> list[np.ndarray]:
+def _predict(known: list[WarmStart], logarithm: float) -> list[np.ndarray]:
     """The nearest solution, and where the path through it and its neighbour leads."""
     if not known:
         return []

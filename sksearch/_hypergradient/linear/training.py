@@ -1,13 +1,14 @@
 """What a linear model is trained on, whatever its penalty."""
 
+import threading
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from sksearch._hypergradient.linear.design import Design
-from sksearch._hypergradient.linear.loss import Loss
-from sksearch._hypergradient.linear.squared_loss import SquaredLoss
+from sksearch._hypergradient.losses.base import Loss
+from sksearch._hypergradient.losses.squared import SquaredLoss
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Coefficients:
 
     def __init__(self, training: Training, *, outputs_sum_to_zero: bool) -> None:
         self.training = training
+        #: Set from another thread to end a solve.
+        self.cancelled = threading.Event()
         self.design = Design(
             training.X,
             intercept=training.intercept,

@@ -4,11 +4,10 @@ from typing import Any
 
 from sklearn.linear_model import ElasticNet, Lasso, MultiTaskElasticNet
 
-from sksearch._hypergradient.linear.model import LinearModel
 from sksearch._hypergradient.linear.training import Training, least_squares
-from sksearch._hypergradient.problem import Rows, UnsupportedSetting
-from sksearch._hypergradient.scoring.metric import Criterion
-from sksearch._hypergradient.scoring.regression import regression_criterion
+from sksearch._hypergradient.models.base import UnsupportedSetting
+from sksearch._hypergradient.models.linear import LinearModel
+from sksearch._hypergradient.rows import Rows
 
 
 class ElasticNetModel(LinearModel):
@@ -24,9 +23,3 @@ class ElasticNetModel(LinearModel):
 
     def training(self, rows: Rows) -> Training:
         return least_squares(rows.X, rows.targets().T, rows.shares(), self.estimator.fit_intercept)
-
-    def criterion(self, train: Rows, validation: Rows) -> Criterion:
-        return regression_criterion(self.metric, train, validation)
-
-
-MODEL = ElasticNetModel

@@ -7,15 +7,16 @@ from sklearn.linear_model import GammaRegressor, PoissonRegressor, TweedieRegres
 from sklearn.utils.validation import column_or_1d
 
 from sksearch._compat import glm_attributes
-from sksearch._hypergradient.linear.model import LinearModel
 from sksearch._hypergradient.linear.training import Training, least_squares
-from sksearch._hypergradient.linear.tweedie_loss import TweedieLoss, is_in_range
-from sksearch._hypergradient.problem import Rows, UnsupportedSetting
+from sksearch._hypergradient.losses.tweedie import TweedieLoss, is_in_range
+from sksearch._hypergradient.models.base import UnsupportedSetting
+from sksearch._hypergradient.models.linear import LinearModel
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.metric import Criterion
-from sksearch._hypergradient.scoring.regression import log_link_criterion, regression_criterion
+from sksearch._hypergradient.scoring.regression import log_link_criterion
 
 
-class GeneralisedLinear(LinearModel):
+class GeneralisedLinearModel(LinearModel):
     estimator_classes = (PoissonRegressor, GammaRegressor, TweedieRegressor)
     description = "PoissonRegressor, GammaRegressor and TweedieRegressor (alpha)"
     names = ("alpha",)
@@ -55,7 +56,7 @@ class GeneralisedLinear(LinearModel):
 
     def criterion(self, train: Rows, validation: Rows) -> Criterion:
         if not self._has_log_link:
-            return regression_criterion(self.metric, train, validation)
+            return super().criterion(train, validation)
         self._check_range(validation.targets())
         return log_link_criterion(self.metric, train, validation, self._power)
 
@@ -66,6 +67,3 @@ class GeneralisedLinear(LinearModel):
                 f"y {'>' if self._power >= 2 else '>='} 0. Check y, or use a TweedieRegressor "
                 "with a lower power."
             )
-
-
-MODEL = GeneralisedLinear

@@ -9,13 +9,14 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.metrics.pairwise import euclidean_distances, manhattan_distances
 
 from sksearch._compat import kernel_matrix
-from sksearch._hypergradient.box import Box
+from sksearch._hypergradient.descent.box import Box
+from sksearch._hypergradient.descent.steps import Evaluation, StepScales
+from sksearch._hypergradient.kernel.memory import require_memory
 from sksearch._hypergradient.kernel.problem import KernelProblem
 from sksearch._hypergradient.kernel.scan import promising_starts
-from sksearch._hypergradient.problem import InnerProblem, Model, Rows
-from sksearch._hypergradient.scoring.metric import Criterion
-from sksearch._hypergradient.scoring.regression import regression_criterion
-from sksearch._hypergradient.steps import Paces, Visit
+from sksearch._hypergradient.models.base import Model
+from sksearch._hypergradient.problem import InnerProblem
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.threads import Mapper
 
 # The kernels of the form exp(-gamma * distance).
@@ -33,12 +34,9 @@ class KernelRidgeModel(Model):
         self.names = ("alpha", "gamma") if has_width else ("alpha",)
 
     @property
-    def paces(self) -> Paces:
+    def step_scales(self) -> StepScales:
         # The loss bends more with the width, which the scan has also placed more closely.
         return np.array([1.0, 0.3])[: len(self.names)]
-
-    def criterion(self, train: Rows, validation: Rows) -> Criterion:
-        return regression_criterion(self.metric, train, validation)
 
     def problem(self, train: Rows, validation: Rows) -> InnerProblem:
         has_width, estimator = "gamma" in self.names, self.estimator
@@ -51,7 +49,7 @@ class KernelRidgeModel(Model):
         return np.atleast_2d(fitted.predict(X).T)
 
     def starts(
-        self, problems: list[Any], box: Box, mapper: Mapper, lowest: Callable[[], Visit]
+        self, problems: list[Any], box: Box, mapper: Mapper, lowest: Callable[[], Evaluation]
     ) -> Iterator[np.ndarray]:
         if "gamma" in self.names and box.low[1] < box.high[1]:
             return promising_starts(problems, self.criterion, box, mapper, lowest)
@@ -60,13 +58,10 @@ class KernelRidgeModel(Model):
     def work(self, rows: Rows) -> int:
         return len(rows.y) ** 2
 
-    def bytes_needed(self, fold_sizes: list[tuple[int, int]], n_threads: int, n_refit: int) -> int:
+    def check_memory(self, fold_sizes: list[tuple[int, int]], n_threads: int, n_refit: int) -> None:
         cached = [n_train * (n_train + n_validation) for n_train, n_validation in fold_sizes]
         # A running fold also holds its kernel, the system, the factor and LAPACK's copy.
-        return 8 * max(sum(cached) + 4 * n_threads * max(cached), 3 * n_refit**2)
+        require_memory(8 * max(sum(cached) + 4 * n_threads * max(cached), 3 * n_refit**2))
 
     def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
         return False
-
-
-MODEL = KernelRidgeModel

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from sklearn.svm import LinearSVC
 
-from sksearch._hypergradient.linear.classes import Classes, one_against_the_rest
-from sksearch._hypergradient.linear.hinge_loss import SquaredHingeLoss, squared_hinge_loss
-from sksearch._hypergradient.linear.model import LinearModel
 from sksearch._hypergradient.linear.training import Training
-from sksearch._hypergradient.problem import Rows, UnsupportedSetting
+from sksearch._hypergradient.losses.classes import Classes, one_against_the_rest
+from sksearch._hypergradient.losses.hinge import SquaredHingeLoss, squared_hinge_loss
+from sksearch._hypergradient.models.base import UnsupportedSetting
+from sksearch._hypergradient.models.linear import LinearModel
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.classification import classification_criterion
 from sksearch._hypergradient.scoring.metric import Criterion
 
@@ -47,6 +48,3 @@ class LinearSVCModel(LinearModel):
     def criterion(self, train: Rows, validation: Rows) -> Criterion:
         classes = Classes(self.estimator, train)
         return classification_criterion(self.metric, classes, validation, squared_hinge_loss)
-
-
-MODEL = LinearSVCModel

@@ -5,18 +5,19 @@ from typing import Any
 from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
 
 from sksearch._compat import logistic_penalty, obeys_l1_ratio
-from sksearch._hypergradient.linear.classes import Classes
-from sksearch._hypergradient.linear.logistic_loss import logistic_loss
-from sksearch._hypergradient.linear.model import LinearModel
 from sksearch._hypergradient.linear.training import Training
-from sksearch._hypergradient.problem import Rows, UnsupportedSetting
+from sksearch._hypergradient.losses.classes import Classes
+from sksearch._hypergradient.losses.logistic import logistic_loss
+from sksearch._hypergradient.models.base import UnsupportedSetting
+from sksearch._hypergradient.models.linear import LinearModel
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.classification import classification_criterion
 from sksearch._hypergradient.scoring.metric import Criterion
 
 _SOLVERS = {"l1": ("saga", "liblinear"), "elasticnet": ("saga",)}
 
 
-class Logistic(LinearModel):
+class LogisticModel(LinearModel):
     estimator_classes = (LogisticRegression,)
     description = "LogisticRegression (C, and l1_ratio for an elastic net)"
     penalty_power = -1
@@ -71,6 +72,3 @@ class Logistic(LinearModel):
                 f"multi_class={scheme!r} is not supported for {n_classes} classes. "
                 "Leave multi_class at its default."
             )
-
-
-MODEL = Logistic

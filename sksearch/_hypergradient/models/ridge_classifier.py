@@ -8,11 +8,11 @@ from sklearn.preprocessing import LabelBinarizer
 from sklearn.utils.class_weight import compute_sample_weight
 
 from sksearch._compat import ridge_classifier_attributes
-from sksearch._hypergradient.linear.classes import Classes, one_against_the_rest
-from sksearch._hypergradient.linear.squared_loss import SquaredLoss
 from sksearch._hypergradient.linear.training import Training, least_squares
+from sksearch._hypergradient.losses.classes import Classes, one_against_the_rest
+from sksearch._hypergradient.losses.squared import SquaredLoss
 from sksearch._hypergradient.models.ridge import RidgeModel
-from sksearch._hypergradient.problem import Rows
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.classification import (
     classification_criterion,
     without_curvature,
@@ -55,6 +55,3 @@ def _squared_loss(labels: np.ndarray, weights: np.ndarray, n_classes: int) -> Sq
 
 def _is_multilabel(rows: Rows) -> bool:
     return rows.y.ndim == 2 and rows.y.shape[1] > 1
-
-
-MODEL = RidgeClassifierModel

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import column_or_1d
 
-from sksearch._hypergradient.linear.classes import Classes
-from sksearch._hypergradient.linear.loss import Loss
-from sksearch._hypergradient.problem import Rows
+from sksearch._hypergradient.losses.base import Loss
+from sksearch._hypergradient.losses.classes import Classes
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.decisions import quick_score
 from sksearch._hypergradient.scoring.metric import OWN_SCORE, Criterion, Metric
 

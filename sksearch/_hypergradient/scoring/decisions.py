@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from sksearch._hypergradient.problem import Rows
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.metric import OWN_SCORE, Metric, QuickScore
 
 # log_loss clips the chances at the machine's precision.

@@ -52,9 +52,6 @@ def deciding_metric(scorer: Any, refit: Any) -> Metric:
     if function is None or not getattr(function, "__module__", "").startswith("sklearn.metrics."):
         return Metric()
     name = function.__name__
-    is_upright = name.endswith("_score") == (sign > 0)
-    return (
-        Metric(name, scorer_options(scorer), response_methods(scorer)[0])
-        if is_upright
-        else Metric()
-    )
+    if name.endswith("_score") != (sign > 0):  # as in a score that is to be minimised
+        return Metric()
+    return Metric(name, scorer_options(scorer), response_methods(scorer)[0])

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from sksearch._hypergradient.linear.tweedie_loss import TweedieLoss, is_in_range
-from sksearch._hypergradient.problem import Rows
+from sksearch._hypergradient.losses.tweedie import TweedieLoss, is_in_range
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.metric import (
     OWN_SCORE,
     Criterion,

@@ -4,15 +4,13 @@ Proximal Newton steps on working sets find which coefficients are zero, one outp
 Newton steps on the others then settle all outputs together.
 """
 
-import threading
-
 import numpy as np
 from scipy import sparse
 
 from sksearch._execution.warning_scope import warning_scope
-from sksearch._hypergradient.linear.design import Matrix
+from sksearch._hypergradient.linear.design import Matrix, gram_of_scaled_rows
+from sksearch._hypergradient.linear.fewer_rows import with_fewer_rows
 from sksearch._hypergradient.linear.newton import Iterate
-from sksearch._hypergradient.linear.squared_loss import with_fewer_rows
 from sksearch._hypergradient.linear.training import Coefficients, Training
 from sksearch._hypergradient.problem import Cancelled
 from sksearch._hypergradient.sparse.blocks import ColumnBlock, GramBlock, Penalty
@@ -25,6 +23,7 @@ _TIGHTEST = 1e-7
 _FEWEST_NEWCOMERS = 50
 # Columns join a working set when their pull reaches this share of the penalty.
 _NEARLY = 0.8
+# Columns in a working set up to which its Hessian is always formed, and beyond which never.
 _ALWAYS_GRAM, _LARGEST_GRAM = 300, 2500
 _ROUNDING = 1e-14
 
@@ -34,7 +33,6 @@ class SparseFit(Coefficients):
 
     def __init__(self, training: Training, *, positive: bool) -> None:
         super().__init__(training, outputs_sum_to_zero=False)
-        self.cancelled = threading.Event()
         matrix, self._loss = with_fewer_rows(
             self.design.matrix(training.X, np.float64), training.loss
         )
@@ -154,12 +152,7 @@ class SparseFit(Coefficients):
             return GramBlock(self._gram.take(columns, axis=0).take(columns, axis=1), has_intercept)
         if width > _ALWAYS_GRAM and (width > _LARGEST_GRAM or width**2 > 2 * values.size):
             return ColumnBlock(values, np.maximum(curvature, _floor(curvature)), has_intercept)
-        roots = np.sqrt(curvature)
-        if self._matrix.is_sparse:
-            scaled = sparse.diags(roots) @ values
-            return GramBlock((scaled.T @ scaled).toarray(), has_intercept)
-        scaled = values * roots[:, None]
-        return GramBlock(scaled.T @ scaled, has_intercept)
+        return GramBlock(gram_of_scaled_rows(values, np.sqrt(curvature)), has_intercept)
 
     def _improve_support(self) -> None:
         """One Newton step with the signs held. Coefficients that reach zero stay there."""

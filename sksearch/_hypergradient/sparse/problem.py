@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sksearch._hypergradient.coordinates import RATIO
-from sksearch._hypergradient.linear.waypoints import Waypoint, Waypoints
+from sksearch._hypergradient.descent.coordinates import RATIO
+from sksearch._hypergradient.linear.warm_starts import WarmStart, WarmStarts
 from sksearch._hypergradient.problem import InnerProblem
 from sksearch._hypergradient.scoring.metric import Criterion
 from sksearch._hypergradient.sparse.fit import SparseFit
@@ -33,11 +33,10 @@ class SparseProblem(InnerProblem):
         fixed_ratio: float | None,
     ) -> None:
         """`sign` is 1 if the hyperparameter is the penalty, and -1 if it is its inverse."""
-        super().__init__(criterion)
-        self.cancelled = fit.cancelled
+        super().__init__(criterion, fit.cancelled)
         self._fit, self.sign, self._fixed_ratio = fit, sign, fixed_ratio
         self._validation = fit.design.matrix(X_validation, np.float64)
-        self._waypoints = Waypoints()
+        self._warm_starts = WarmStarts()
         largest = fit.largest_useful_l1()
         self.first_l1 = _FIRST_L1 * (largest if largest > 0 else 1.0)
         self.first_l2 = _FIRST_L2 * fit.typical_curvature()
@@ -58,7 +57,7 @@ class SparseProblem(InnerProblem):
         logarithms = np.log(penalties + 1e-12 * penalties.sum())
         fit.solve(penalties[0], penalties[1], tolerance, self._predict(logarithms))
         tangents = fit.tangents()
-        self._waypoints.add(Waypoint(logarithms, fit.coefficients, tangents))
+        self._warm_starts.add(WarmStart(logarithms, fit.coefficients, tangents))
 
         of_l1, of_l2 = tangents
         directions = [self.sign * (of_l1 + of_l2)]
@@ -77,7 +76,7 @@ class SparseProblem(InnerProblem):
 
     def _predict(self, logarithms: np.ndarray) -> list[np.ndarray]:
         """The nearest solution, and its continuation, which is linear in l1 for a lasso."""
-        for nearest in self._waypoints.nearest_first(logarithms)[:1]:
+        for nearest in self._warm_starts.nearest_first(logarithms)[:1]:
             w, changes = nearest.coefficients, np.expm1(logarithms - nearest.logarithms)
             guess = w + np.tensordot(changes, nearest.tangents, 1)
             guess[(guess * w < 0) & self._fit.penalised] = 0

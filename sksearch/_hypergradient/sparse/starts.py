@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sksearch._hypergradient.box import Box
-from sksearch._hypergradient.coordinates import RATIO
+from sksearch._hypergradient.descent.box import Box
+from sksearch._hypergradient.descent.coordinates import RATIO
+from sksearch._hypergradient.descent.steps import Evaluation
 from sksearch._hypergradient.sparse.problem import SparseProblem
-from sksearch._hypergradient.steps import Visit
 
 _NEARLY_RIDGE = 0.02
 # A descent over corners may end this far short of a bound.
@@ -18,7 +18,7 @@ _NEAR_BOUND = 0.5
 
 
 def elastic_net_starts(
-    problems: list[SparseProblem], box: Box, lowest: Callable[[], Visit]
+    problems: list[SparseProblem], box: Box, lowest: Callable[[], Evaluation]
 ) -> Iterator[np.ndarray]:
     """Like a lasso, then from its optimum with an L2 penalty that is felt, then like a ridge."""
     least, most, sign = RATIO.value(box.low[1]), RATIO.value(box.high[1]), problems[0].sign

@@ -6,7 +6,7 @@ import numpy as np
 
 from sksearch._hypergradient.linear.conjugate_gradients import conjugate_gradients
 from sksearch._hypergradient.linear.design import Matrix
-from sksearch._hypergradient.linear.loss import Curvature
+from sksearch._hypergradient.losses.base import Curvature
 from sksearch._hypergradient.sparse.blocks import ColumnBlock, GramBlock
 
 _MAX_STEPS = 300

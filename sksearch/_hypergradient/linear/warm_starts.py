@@ -7,7 +7,7 @@ import numpy as np
 _MOST_ENTRIES = 5_000_000
 
 
-class Waypoint(NamedTuple):
+class WarmStart(NamedTuple):
     #: Of the penalties.
     logarithms: np.ndarray
     coefficients: np.ndarray
@@ -15,16 +15,16 @@ class Waypoint(NamedTuple):
     tangents: np.ndarray
 
 
-class Waypoints:
+class WarmStarts:
     """Keeps the latest two, and as many more as take little memory."""
 
     def __init__(self) -> None:
-        self._kept: list[Waypoint] = []
+        self._kept: list[WarmStart] = []
 
-    def add(self, new: Waypoint) -> None:
+    def add(self, new: WarmStart) -> None:
         others = [old for old in self._kept if not np.array_equal(old.logarithms, new.logarithms)]
         room = max(1, _MOST_ENTRIES // (new.coefficients.size + new.tangents.size))
         self._kept = [new, *others[:room]]
 
-    def nearest_first(self, logarithms: np.ndarray) -> list[Waypoint]:
+    def nearest_first(self, logarithms: np.ndarray) -> list[WarmStart]:
         return sorted(self._kept, key=lambda old: np.abs(old.logarithms - logarithms).sum())

@@ -9,15 +9,17 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import row_norms, safe_sparse_dot
 
-from sksearch._hypergradient.box import Box
+from sksearch._hypergradient.descent.box import Box
+from sksearch._hypergradient.descent.steps import Evaluation
 from sksearch._hypergradient.linear.fit import LinearFit
 from sksearch._hypergradient.linear.problem import LinearProblem
 from sksearch._hypergradient.linear.training import Coefficients, Training
-from sksearch._hypergradient.problem import InnerProblem, Model, Rows
+from sksearch._hypergradient.models.base import Model
+from sksearch._hypergradient.problem import InnerProblem
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.sparse.fit import SparseFit
 from sksearch._hypergradient.sparse.problem import SparseProblem, split_penalty
 from sksearch._hypergradient.sparse.starts import elastic_net_starts
-from sksearch._hypergradient.steps import Visit
 from sksearch._hypergradient.threads import Mapper, blas_threads
 
 _REFIT_TOLERANCE = 0.01
@@ -59,7 +61,7 @@ class LinearModel(Model):
         return (safe_sparse_dot(X, np.atleast_2d(fitted.coef_).T) + fitted.intercept_).T
 
     def starts(
-        self, problems: list[Any], box: Box, mapper: Mapper, lowest: Callable[[], Visit]
+        self, problems: list[Any], box: Box, mapper: Mapper, lowest: Callable[[], Evaluation]
     ) -> Iterator[np.ndarray]:
         if "l1_ratio" in self.names:
             return elastic_net_starts(problems, box, lowest)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import expit, logit
 
+# The position of a ratio of 1. That of 0 is its negative.
 _END = 12.0
 _OVERHANG = float(expit(-_END))
 

@@ -1,4 +1,4 @@
-"""Refusing work that cannot fit in memory, before any of it is allocated."""
+"""Refusing kernel matrices that cannot fit in memory, before any of them is allocated."""
 
 import math
 import os
@@ -11,7 +11,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 _UNKNOWN = 2.0**40
 
 
-def available_bytes() -> float:
+def _available_bytes() -> float:
     limits = []
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -25,7 +25,7 @@ def available_bytes() -> float:
 
 
 def require_memory(n_bytes: int) -> None:
-    if n_bytes and n_bytes > (available := available_bytes()):
+    if n_bytes > (available := _available_bytes()):
         raise MemoryError(
             f"The kernel matrices need about {math.ceil(n_bytes / 2**30):,} GiB of memory, and "
             f"{available / 2**30:.1f} GiB are available. Use fewer rows, folds or n_jobs, or "

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import xlogy
 
-from sksearch._hypergradient.linear.loss import Curvature, DiagonalCurvature, ExpectedCurvature
+from sksearch._hypergradient.losses.base import Curvature, DiagonalCurvature, ExpectedCurvature
 
 
 def is_in_range(y: np.ndarray, power: float) -> bool:

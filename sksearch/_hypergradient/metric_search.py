@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from sksearch._hypergradient.box import Box
+from sksearch._hypergradient.descent.box import Box
 from sksearch._hypergradient.iterations import Iteration, Iterations
-from sksearch._hypergradient.line_search import LineSearch, Manner
+from sksearch._hypergradient.line_search import LineSearch, LineSearchOptions
 
 # A metric that counts or ranks is jagged, and can be best far from the smooth optimum.
-_ON_ANOTHER_METRIC = Manner(stride=2.0, clearly_worse=0.05, patience=2, least_gain=1e-3)
+_ON_ANOTHER_METRIC = LineSearchOptions(stride=2.0, clearly_worse=0.05, patience=2, least_gain=1e-3)
 # The loss of a sparse model has corners, and shallow basins between them.
-_AMONG_CORNERS = Manner(stride=1.0, clearly_worse=0.01, patience=1, least_gain=1e-5)
+_AMONG_CORNERS = LineSearchOptions(stride=1.0, clearly_worse=0.01, patience=1, least_gain=1e-5)
 
 
 def is_another_metric(iterations: Iterations) -> bool:
@@ -19,13 +19,13 @@ def is_another_metric(iterations: Iterations) -> bool:
     return not all(map(_scores_its_loss, iterations.done))
 
 
-def finish(iterations: Iterations, box: Box) -> None:
+def search_on_metric(iterations: Iterations, box: Box) -> None:
     is_the_loss = not is_another_metric(iterations)
     if iterations.leader.score == -np.inf or (is_the_loss and iterations.tuning.model.is_smooth):
         return
-    manner = _AMONG_CORNERS if is_the_loss else _ON_ANOTHER_METRIC
+    options = _AMONG_CORNERS if is_the_loss else _ON_ANOTHER_METRIC
     for direction in _directions(iterations, box, is_the_loss):
-        LineSearch(iterations, box, direction, manner).run()
+        LineSearch(iterations, box, direction, options).run()
 
 
 def _scores_its_loss(iteration: Iteration) -> bool:
@@ -44,7 +44,6 @@ def _directions(iterations: Iterations, box: Box, is_the_loss: bool) -> list[np.
     if is_the_loss or len(axes) < 2:
         return axes[:1]
     # A wider kernel and a weaker penalty, or more L1 and less of it, make up for each other.
-    valley = np.array(
-        [1.0, 0.5 if iterations.tuning.model.is_smooth else -iterations.tuning.model.penalty_power]
-    )
+    model = iterations.tuning.model
+    valley = np.array([1.0, 0.5 if model.is_smooth else -model.penalty_power])
     return [axes[0], valley, axes[1], axes[0]]

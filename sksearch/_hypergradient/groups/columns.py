@@ -1,4 +1,4 @@
-"""One penalty per group of columns."""
+"""Which column belongs to which group, and how scikit-learn can fit a penalty for each."""
 
 from numbers import Real
 from typing import Any

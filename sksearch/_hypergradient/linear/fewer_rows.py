@@ -1,33 +1,13 @@
-"""The loss of least squares, and an exact way to give it fewer rows."""
+"""An exact way to give a least-squares problem fewer rows."""
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
-from sksearch._hypergradient.linear.design import Matrix
-from sksearch._hypergradient.linear.loss import Curvature, DiagonalCurvature, Loss
+from sksearch._hypergradient.linear.design import Matrix, gram_of_scaled_rows
+from sksearch._hypergradient.losses.base import Loss
+from sksearch._hypergradient.losses.squared import SquaredLoss
 
-_MOST_COLUMNS = 1500
-
-
-class SquaredLoss:
-    """Half the squared error. `targets` have a row per output."""
-
-    is_shift_invariant, is_quadratic, has_margin = False, True, False
-
-    def __init__(self, targets: np.ndarray, weights: np.ndarray) -> None:
-        self.n_outputs = len(targets)
-        self.weights = weights
-        self.targets = np.ascontiguousarray(targets)
-
-    def at(self, scores: np.ndarray) -> tuple[float, np.ndarray, Curvature]:
-        errors = scores - self.targets
-        gradient = errors * self.weights
-        return (
-            0.5 * float(np.vdot(errors, gradient)),
-            gradient,
-            DiagonalCurvature(self.weights[None]),
-        )
+_MOST_COLUMNS = 1500  # targets included
 
 
 def with_fewer_rows(matrix: Matrix, loss: Loss) -> tuple[Matrix, Loss]:
@@ -57,17 +37,11 @@ def with_fewer_rows(matrix: Matrix, loss: Loss) -> tuple[Matrix, Loss]:
 def _inner_products(matrix: Matrix, loss: SquaredLoss) -> np.ndarray:
     """Among the columns and then the targets."""
     values, weights = matrix.values, loss.weights
-    if np.ptp(weights) == 0:
-        among_columns = weights[0] * (values.T @ values)
+    if np.ptp(weights) == 0:  # which needs no copy of X
+        gram = weights[0] * (values.T @ values)
+        gram = gram.toarray() if matrix.is_sparse else gram
     else:
-        roots = np.sqrt(weights)
-        scaled = sparse.diags(roots) @ values if matrix.is_sparse else values * roots[:, None]
-        among_columns = scaled.T @ scaled
+        gram = gram_of_scaled_rows(values, np.sqrt(weights))
     weighted = loss.targets * weights
     across = weighted @ values
-    return np.block(
-        [
-            [among_columns.toarray() if matrix.is_sparse else among_columns, across.T],
-            [across, weighted @ loss.targets.T],
-        ]
-    )
+    return np.block([[gram, across.T], [across, weighted @ loss.targets.T]])

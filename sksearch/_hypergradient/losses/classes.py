@@ -7,7 +7,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from sksearch._compat import class_weights
-from sksearch._hypergradient.problem import Rows
+from sksearch._hypergradient.rows import Rows
 
 
 class Classes:

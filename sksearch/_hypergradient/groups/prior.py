@@ -1,7 +1,7 @@
 """Keeping many penalties from overfitting the validation rows.
 
-A Gaussian prior holds their logarithms together. Its spread is chosen in a rehearsal, on rows
-that the rehearsal's descent never sees.
+A Gaussian prior holds their logarithms together. Its spread is chosen by an inner cross-validation,
+whose results are judged on the last fold's validation rows, which it never sees.
 """
 
 from collections.abc import Callable
@@ -11,9 +11,10 @@ import numpy as np
 from sklearn.model_selection import KFold
 
 from sksearch._execution.inputs import Fold
-from sksearch._hypergradient.descent import Descent, Objective
-from sksearch._hypergradient.steps import Visit
+from sksearch._hypergradient.descent.loop import Descent, Objective
+from sksearch._hypergradient.descent.steps import Evaluation, lowest_of
 
+# A descent on the groups ends when this many steps together gain less than `tol`.
 PATIENCE = 5
 _SPREADS = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
 _STEPS_PER_SPREAD = 15
@@ -28,18 +29,19 @@ def with_prior(objective: Objective, spread: float, n_rows: int, unit: float) ->
     """
     strength = 2 / (n_rows * spread**2)
 
-    def guarded(point: np.ndarray) -> Visit:
-        visit, deviations = objective(point), point - point.mean()
-        if not np.isfinite(visit.value):
-            return visit
-        loss = float(np.exp(visit.value)) / unit
+    def penalised(point: np.ndarray) -> Evaluation:
+        plain, deviations = objective(point), point - point.mean()
+        if not np.isfinite(plain.value):
+            return plain
+        loss = float(np.exp(plain.value)) / unit
         value = loss + strength / 2 * float(deviations @ deviations)
-        return Visit(point, value, loss * visit.gradient + strength * deviations, visit.tolerance)
+        gradient = loss * plain.gradient + strength * deviations
+        return Evaluation(point, value, gradient, plain.tolerance)
 
-    return guarded
+    return penalised
 
 
-def rehearsal_splits(folds: list[Fold], n_rows: int, seed: int) -> list[Fold]:
+def inner_splits(folds: list[Fold], n_rows: int, seed: int) -> list[Fold]:
     """Splits of the `n_rows` training rows of the last fold.
 
     Cutting the other folds down to those rows keeps groups and the order of time intact.
@@ -83,14 +85,14 @@ class _Enough(Exception):
 
 
 def _short_descent(descent: Descent, objective: Objective, start: np.ndarray) -> np.ndarray:
-    visits: list[Visit] = []
+    history: list[Evaluation] = []
 
-    def limited(point: np.ndarray) -> Visit:
-        if len(visits) == _STEPS_PER_SPREAD:
+    def limited(point: np.ndarray) -> Evaluation:
+        if len(history) == _STEPS_PER_SPREAD:
             raise _Enough
-        visits.append(objective(point))
-        return visits[-1]
+        history.append(objective(point))
+        return history[-1]
 
     with suppress(_Enough):
         descent.run(limited, limited(start), PATIENCE)
-    return min(visits, key=lambda visit: visit.value).point
+    return lowest_of(history).point

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from sksearch._hypergradient.linear.loss import Curvature, DiagonalCurvature, Loss
+from sksearch._hypergradient.losses.base import Curvature, DiagonalCurvature, Loss
 
 
 class BinaryLoss:

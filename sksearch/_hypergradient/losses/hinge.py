@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sksearch._hypergradient.linear.classes import one_against_the_rest
-from sksearch._hypergradient.linear.loss import Curvature, DiagonalCurvature
+from sksearch._hypergradient.losses.base import Curvature, DiagonalCurvature
+from sksearch._hypergradient.losses.classes import one_against_the_rest
 
 
 class SquaredHingeLoss:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sksearch._hypergradient.coordinates import coordinate_of, is_ratio
+from sksearch._hypergradient.descent.coordinates import coordinate_of, is_ratio
 
 _PAPER_BOUND = 12.0
 # Below this ratio scikit-learn's coordinate descent is unreliable.
@@ -22,7 +22,7 @@ class Box:
     def project(self, point: np.ndarray) -> np.ndarray:
         return np.clip(point, self.low, self.high)
 
-    def blocks(self, point: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    def is_blocked(self, point: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Which coordinates cannot move downhill."""
         return ((point <= self.low) & (gradient >= 0)) | ((point >= self.high) & (gradient <= 0))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 _FLOOR = 1e-12
 
-SEQUENCES: dict[str, Callable[[int], float]] = {
+TOLERANCE_DECAYS: dict[str, Callable[[int], float]] = {
     "exponential": lambda k: 0.1 * 0.9**k,
     "quadratic": lambda k: 0.1 / k**2,
     "cubic": lambda k: 0.1 / k**3,
@@ -13,4 +13,4 @@ SEQUENCES: dict[str, Callable[[int], float]] = {
 
 
 def tolerance_at(decay: str, iteration: int) -> float:
-    return max(SEQUENCES[decay](iteration), _FLOOR)
+    return max(TOLERANCE_DECAYS[decay](iteration), _FLOOR)

@@ -1,0 +1,1 @@
+"""One penalty per group of columns, for `feature_groups`."""

@@ -1,0 +1,102 @@
+"""What a search needs to know of a kind of estimator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sksearch._hypergradient.descent.box import Box
+from sksearch._hypergradient.descent.steps import Evaluation, StepScales
+from sksearch._hypergradient.problem import InnerProblem
+from sksearch._hypergradient.rows import Rows
+from sksearch._hypergradient.scoring.metric import Criterion, Metric
+from sksearch._hypergradient.scoring.regression import regression_criterion
+from sksearch._hypergradient.threads import Mapper
+
+
+class Model(ABC):
+    """A kind of estimator that can be tuned. The constructor refuses unsupported settings."""
+
+    estimator_classes: ClassVar[tuple[type, ...]]
+    #: For the error message that lists the supported models.
+    description: ClassVar[str]
+    #: 1 if the first hyperparameter is the penalty, and -1 if it is its inverse.
+    penalty_power: ClassVar[int] = 1
+    #: Whether a solve's tolerance makes no difference.
+    solves_exactly: ClassVar[bool] = False
+
+    #: The hyperparameters that a point holds. The first always stays among them.
+    names: tuple[str, ...]
+    #: Those that are tuned only if the user names them.
+    optional_names: tuple[str, ...] = ()
+    #: The one that decides the search. It is set before any problem is made.
+    metric = Metric()
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the validation loss is free of corners."""
+        return True
+
+    @property
+    def step_scales(self) -> StepScales:
+        return 1.0
+
+    @property
+    def has_column_penalties(self) -> bool:
+        """Whether each column can have a penalty of its own, as `feature_groups` needs."""
+        return False
+
+    @property
+    def prefers_its_loss(self) -> bool:
+        """Whether the smooth loss decides when the user gives neither a metric nor a grid."""
+        return False
+
+    @property
+    def is_unmodified(self) -> bool:
+        """A subclass of the estimator may fit, predict or score in a way of its own."""
+        return type(self.estimator) in self.estimator_classes
+
+    def criterion(self, train: Rows, validation: Rows) -> Criterion:
+        """The smooth loss closest to `metric`. Override it unless the outputs are predictions."""
+        return regression_criterion(self.metric, train, validation)
+
+    @abstractmethod
+    def problem(self, train: Rows, validation: Rows) -> InnerProblem:
+        """The inner problem of one fold."""
+
+    @abstractmethod
+    def outputs_of(self, fitted: Any, X: Any) -> np.ndarray:
+        """As `InnerProblem.outputs`, from a fitted estimator."""
+
+    def starts(
+        self, problems: list[Any], box: Box, mapper: Mapper, lowest: Callable[[], Evaluation]
+    ) -> Iterator[np.ndarray]:
+        """A point in each basin worth a look. `lowest` gives the best point found so far."""
+        yield np.mean([problem.start() for problem in problems], axis=0)
+
+    def work(self, rows: Rows) -> int:
+        """How many numbers one pass over these training rows reads."""
+        return int(rows.X.size)
+
+    def check_memory(self, fold_sizes: list[tuple[int, int]], n_threads: int, n_refit: int) -> None:
+        """Refuse what cannot fit, given the row counts of the folds and of the refit."""
+        return
+
+    def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
+        """Whether `estimator.fit` on `rows` could end far from the solution."""
+        return True
+
+    def started_from(
+        self, solutions: list[dict[str, Any]], estimator: Any, rows: Rows
+    ) -> AbstractContextManager[None]:
+        """A context in which `estimator.fit` on `rows` profits from the folds' `solutions`."""
+        return nullcontext()
+
+
+class UnsupportedSetting(ValueError):
+    """The estimator's class is supported, but not with one of its settings."""
