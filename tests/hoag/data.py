@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import KFold
 
 
 def features(n_rows=120, n_columns=8, seed=0):
@@ -42,6 +43,11 @@ def wide_sparse(n_rows, n_columns, seed=0):
     rare = sparse.csr_matrix((np.ones(10 * n_rows), cells), shape=(n_rows, n_columns - 5))
     common, y = few_useful_columns(n_rows, 5, 5, seed)
     return sparse.hstack([sparse.csr_matrix(common), rare], format="csr"), y
+
+
+def one_split(n_rows, n_parts=3):
+    """A `cv` for tests in which more folds would only repeat the work."""
+    return list(KFold(n_parts).split(np.arange(n_rows)))[:1]
 
 
 def weights(n_rows=120):

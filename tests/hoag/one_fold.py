@@ -1,5 +1,7 @@
 """One inner problem against finite differences of scikit-learn's own fits."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -11,11 +13,13 @@ from sksearch._hypergradient.models.registry import model_for
 from sksearch._hypergradient.pipeline import to_rows
 from sksearch._hypergradient.scoring.metric import deciding_metric
 from tests.hoag import data
+from tests.hoag.checks import without_input_checks
 
+# A sparse `Split` also checks its dense copy, against the same reference.
 in_all_forms = pytest.mark.parametrize(
     ("container", "weighted"),
-    [(np.asarray, False), (np.asarray, True), (sparse.csr_array, True)],
-    ids=["dense", "dense-weighted", "sparse-weighted"],
+    [(np.asarray, False), (sparse.csr_array, True)],
+    ids=["dense", "weighted"],
 )
 
 
@@ -41,6 +45,13 @@ class Split:
     def problem(self):
         return self.model.problem(self.train, self.validation)
 
+    def problems(self):
+        """The problem, and if it is sparse also its dense copy."""
+        yield self.problem()
+        if sparse.issparse(self.train.X):
+            dense = (replace(rows, X=rows.X.toarray()) for rows in (self.train, self.validation))
+            yield self.model.problem(*dense)
+
     def reference(self, point, scales=None):
         """scikit-learn's fit and its validation loss, with the columns multiplied by `scales`."""
         train, validation = self.train, self.validation
@@ -50,22 +61,25 @@ class Split:
         positions = zip(self.model.names, point, strict=True)
         params = {name: coordinate_of(name).value(position) for name, position in positions}
         fitted = clone(self.estimator).set_params(**params)
-        fitted.fit(X, train.y, sample_weight=train.weights)
-        return fitted, self._loss_of(fitted, X_validation, validation.y, validation.weights)
+        with without_input_checks():
+            fitted.fit(X, train.y, sample_weight=train.weights)
+            return fitted, self._loss_of(fitted, X_validation, validation.y, validation.weights)
 
     def assert_matches_scikit_learn(self, point):
         """In its solution, loss and hypergradient. Returns scikit-learn's fit."""
-        point, problem = np.array(point)[: len(self.model.names)], self.problem()
-        loss, gradient = problem.evaluate(point, 1e-12)
+        point = np.array(point)[: len(self.model.names)]
         fitted, expected_loss = self.reference(point)
-        np.testing.assert_allclose(loss, expected_loss, rtol=1e-6)
-        for name in {"coef_", "intercept_", "dual_coef_"} & set(problem.solution()):
-            np.testing.assert_allclose(problem.solution()[name], getattr(fitted, name), atol=1e-5)
-        expected = [
+        expected_gradient = [
             central_difference(lambda at: self.reference(at)[1], point, axis)
             for axis in np.eye(len(point))
         ]
-        np.testing.assert_allclose(gradient, expected, rtol=2e-3, atol=1e-5)
+        for problem in self.problems():
+            loss, gradient = problem.evaluate(point, 1e-12)
+            np.testing.assert_allclose(loss, expected_loss, rtol=1e-6)
+            np.testing.assert_allclose(gradient, expected_gradient, rtol=2e-3, atol=1e-5)
+            solution = problem.solution()
+            for name in {"coef_", "intercept_", "dual_coef_"} & set(solution):
+                np.testing.assert_allclose(solution[name], getattr(fitted, name), atol=1e-5)
         return fitted
 
     def assert_column_slopes_match_scikit_learn(self):
@@ -75,10 +89,12 @@ class Split:
             scales = np.exp(self.model.penalty_power * (at.mean() - at) / 2)
             return self.reference([at.mean()], scales)[1]
 
-        loss, gradient = self.problem().evaluate(point, 1e-12)
-        np.testing.assert_allclose(loss, reference_loss(point), rtol=1e-6)
-        expected = central_difference(reference_loss, point, direction)
-        np.testing.assert_allclose(gradient @ direction, expected, rtol=2e-3, atol=1e-5)
+        expected_loss = reference_loss(point)
+        expected_slope = central_difference(reference_loss, point, direction)
+        for problem in self.problems():
+            loss, gradient = problem.evaluate(point, 1e-12)
+            np.testing.assert_allclose(loss, expected_loss, rtol=1e-6)
+            np.testing.assert_allclose(gradient @ direction, expected_slope, rtol=2e-3, atol=1e-5)
 
     def _lack_of_score(self, fitted, X, y, weights):
         perfect = float(not self._scoring.startswith("neg_"))

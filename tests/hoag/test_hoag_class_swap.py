@@ -25,6 +25,12 @@ def path(*args, **options):
     return search.fit(*data.regression()).cv_results_["params"]
 
 
+@pytest.fixture(scope="module")
+def bounded_path():
+    with pytest.warns(ConvergenceWarning, match="lower bound"):
+        return path({"alpha": (100, 300)})
+
+
 @pytest.mark.filterwarnings("ignore:The best")
 @pytest.mark.parametrize(
     "grid",
@@ -36,9 +42,9 @@ def path(*args, **options):
         [{"alpha": [100]}, {"alpha": [200, 300]}],
     ],
 )
-def test_the_ends_of_a_grid_are_the_bounds(grid):
-    assert path(grid) == path(param_grid=grid) == path({"alpha": (100, 300)})
-    assert path(grid)[-1] == {"alpha": 100}
+def test_the_ends_of_a_grid_are_the_bounds(grid, bounded_path):
+    assert path(grid) == path(param_grid=grid) == bounded_path
+    assert bounded_path[-1] == {"alpha": 100}
 
 
 @pytest.mark.parametrize("bounds", [(0, 1e4), (0, np.inf), [0, 1, 1e4]])

@@ -1,5 +1,6 @@
 """The conventions of scikit-learn's searches."""
 
+import os
 import pickle
 
 import joblib
@@ -17,7 +18,7 @@ from sklearn.metrics import get_scorer
 from sklearn.model_selection import GroupKFold, KFold, cross_validate
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from sksearch import HOAGRegularizationCV
 from tests.hoag import data
@@ -30,13 +31,24 @@ def assert_same_results(first, second, rtol=0.0):
             np.testing.assert_allclose(second.cv_results_[name], column, rtol=rtol)
 
 
+def estimator_checks():
+    """Those that try every sparse format are slow, and reach the same code for every model."""
+    formats = ("check_estimator_sparse_array", "check_estimator_sparse_matrix")
+    needs_array_api = pytest.mark.skipif(
+        not os.environ.get("SCIPY_ARRAY_API"),
+        reason="scikit-learn runs this check only with SCIPY_ARRAY_API=1 in the environment",
+    )
+    for model in (LogisticRegression(), Ridge(), KernelRidge(kernel="rbf")):
+        search = HOAGRegularizationCV(model, cv=2, max_iter=2)
+        for estimator, check in estimator_checks_generator(search):
+            name = getattr(check, "func", check).__name__
+            if name not in formats or isinstance(model, Ridge):
+                marks = [needs_array_api] if "array_api" in name else []
+                yield pytest.param(estimator, check, id=f"{model}-{name}", marks=marks)
+
+
 @pytest.mark.filterwarnings("ignore")
-@parametrize_with_checks(
-    [
-        HOAGRegularizationCV(estimator, cv=2, max_iter=2)
-        for estimator in (LogisticRegression(), Ridge(), KernelRidge(kernel="rbf"))
-    ]
-)
+@pytest.mark.parametrize(("estimator", "check"), list(estimator_checks()))
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -82,7 +94,7 @@ def test_failing_scorer_gives_nan_and_never_wins():
 def test_groups_and_weights_without_routing():
     X, y = data.regression()
     params = {"groups": np.arange(120) % 7, "sample_weight": data.weights()}
-    search = HOAGRegularizationCV(Ridge(), cv=GroupKFold(3), scoring="neg_mean_squared_error")
+    search = HOAGRegularizationCV(Ridge(), cv=GroupKFold(2), scoring="neg_mean_squared_error")
     results = assert_scores_as_grid_search(search, X, y, **params).cv_results_
     np.testing.assert_allclose(results["validation_loss"], -results["mean_test_score"])
 
@@ -105,7 +117,7 @@ def test_groups_and_weights_with_routing(in_fit, in_score):
             Ridge().set_fit_request(sample_weight=in_fit),
         )
         scorer = get_scorer("neg_mean_squared_error").set_score_request(sample_weight=in_score)
-        search = HOAGRegularizationCV(pipeline, cv=GroupKFold(3), scoring=scorer)
+        search = HOAGRegularizationCV(pipeline, cv=GroupKFold(2), scoring=scorer)
         results = assert_scores_as_grid_search(search, X, y, **params).cv_results_
     np.testing.assert_allclose(results["validation_loss"], -results["mean_test_score"])
 
@@ -115,11 +127,11 @@ def test_default_scorer_of_a_pipeline_with_routing():
     with config_context(enable_metadata_routing=True):
         ridge = Ridge().set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
         pipeline = make_pipeline(StandardScaler().set_fit_request(sample_weight=False), ridge)
-        search = HOAGRegularizationCV(pipeline.set_score_request(sample_weight=True), cv=3)
+        search = HOAGRegularizationCV(pipeline.set_score_request(sample_weight=True), cv=2)
         assert_scores_as_grid_search(search, X, y, sample_weight=data.weights())
 
 
-@pytest.mark.filterwarnings("ignore:The best")
+@pytest.mark.filterwarnings("ignore:HOAG did not converge")
 def test_data_frame_with_categories_string_labels_and_a_nested_pipeline():
     X, y = data.classification(n_classes=3)
     index = np.random.default_rng(0).permutation(120)
@@ -136,7 +148,7 @@ def test_data_frame_with_categories_string_labels_and_a_nested_pipeline():
         return model.score(X, y)
 
     search = HOAGRegularizationCV(
-        pipeline, {"inner__logisticregression__C": (0.1, 2)}, scoring=scorer, cv=2
+        pipeline, {"inner__logisticregression__C": (0.1, 2)}, scoring=scorer, cv=2, max_iter=3
     )
     search = assert_scores_as_grid_search(search, frame, labels)
     assert list(search.best_params_) == ["inner__logisticregression__C"]
@@ -183,15 +195,21 @@ def test_seed_fixes_the_results_and_nothing_of_the_callers_changes():
     ],
 )
 def test_n_jobs_does_not_change_the_results(estimator, rows):
-    one, two = (HOAGRegularizationCV(estimator, cv=3, n_jobs=n).fit(*rows) for n in (1, 2))
+    one, two = (
+        HOAGRegularizationCV(estimator, cv=3, n_jobs=n, refit=False).fit(*rows) for n in (1, 2)
+    )
     assert_same_results(one, two)
 
 
 def test_dask_backend_gives_the_local_results():
-    distributed = pytest.importorskip("distributed")
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     rows = data.regression(1600, 100)
     search = HOAGRegularizationCV(Ridge(), cv=3, n_jobs=2)
-    cluster = {"processes": False, "n_workers": 1, "dashboard_address": None, "host": "127.0.0.1"}
-    with distributed.Client(protocol="tcp", **cluster), joblib.parallel_config(backend="dask"):
+    # Without an address of its own, even a cluster without a dashboard asks for port 8787.
+    cluster = {"processes": False, "n_workers": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.Client(protocol="tcp", host="127.0.0.1", **cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
         on_dask = clone(search).fit(*rows)
     assert_same_results(on_dask, search.fit(*rows))

@@ -28,7 +28,7 @@ def descend(rule, function, start, bound=12.0):
 
 
 @both_rules
-@settings(max_examples=30, deadline=None, derandomize=True, database=None)
+@settings(max_examples=30)
 @given(st.lists(st.tuples(st.floats(-8, 8), st.floats(-8, 8)), min_size=1, max_size=2))
 def test_bowl_is_minimised_within_the_box(rule, pairs):
     centre, start = np.array(pairs).T

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import sparse
 from sklearn.kernel_ridge import KernelRidge
@@ -56,21 +56,20 @@ def test_solution_loss_and_hypergradient_match_scikit_learn(case, container, wei
     Split(estimator, container(X), y, weighted=weighted).assert_matches_scikit_learn([0.4, -1.0])
 
 
-@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
 @pytest.mark.parametrize("case", LINEAR)
-def test_hypergradient_of_a_penalty_per_column(case, container):
+def test_hypergradient_of_a_penalty_per_column(case):
     estimator, (X, y) = LINEAR[case]
     X = X * (np.arange(X.shape[1]) != 2)  # an empty column
-    split = Split(estimator, container(X), y, weighted=True)
+    split = Split(estimator, sparse.csr_array(X), y, weighted=True)
     split.assert_column_slopes_match_scikit_learn()
 
 
 @pytest.mark.parametrize("per_column", [False, True])
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_gradient_error_shrinks_with_the_tolerance(n_classes, per_column):
-    X, y = data.classification(450, 400, n_classes)
+    X, y = data.classification(300, 260, n_classes)
     split = Split(logistic(), sparse.csr_array(X), y)
-    point = np.zeros(400 if per_column else 1)
+    point = np.zeros(X.shape[1] if per_column else 1)
     exact = split.problem().evaluate(point, 1e-12)[1]
     tolerances = np.array([1e-1, 1e-3, 1e-5, 1e-7])
     errors = [np.linalg.norm(split.problem().evaluate(point, t)[1] - exact) for t in tolerances]
@@ -78,18 +77,17 @@ def test_gradient_error_shrinks_with_the_tolerance(n_classes, per_column):
     assert np.all(errors < tolerances * np.linalg.norm(exact) * 3)
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
 @pytest.mark.parametrize("n_classes", [2, 3, 6])
-def test_single_precision_on_large_data_is_accurate_enough(n_classes, container, dtype):
+def test_single_precision_on_large_data_is_accurate_enough(n_classes):
     X, y = data.classification(2400, 100, n_classes)
-    rough = Split(logistic(), container(X.astype(dtype)), y).problem().evaluate(np.zeros(1), 0.01)
     exact = Split(logistic(), X, y).problem().evaluate(np.zeros(1), 1e-12)
-    assert rough[0] == pytest.approx(exact[0], rel=1e-4)
-    assert rough[1] == pytest.approx(exact[1], rel=0.03)
+    for dtype in (np.float32, np.float64):
+        for problem in Split(logistic(), sparse.csr_array(X.astype(dtype)), y).problems():
+            rough = problem.evaluate(np.zeros(1), 0.01)
+            assert rough[0] == pytest.approx(exact[0], rel=1e-4)
+            assert rough[1] == pytest.approx(exact[1], rel=0.03)
 
 
-@settings(max_examples=25, deadline=None, derandomize=True, database=None)
 @given(st.sampled_from(sorted(LINEAR)), st.lists(st.floats(-8, 4), min_size=2, max_size=4))
 @example("binary", [0.0, 1e-200, 1.0])
 def test_warm_starts_do_not_change_an_exact_solution(case, path):

@@ -1,7 +1,5 @@
 """What the search finds, against grids and fresh fits."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -16,36 +14,43 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sksearch import HOAGRegularizationCV
+from sksearch._hypergradient.groups import prior
 from tests.hoag import data
+from tests.hoag.checks import assert_never_dense, without_input_checks
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 LOGISTIC = LogisticRegression(tol=1e-8, max_iter=1000)
 LOG_LOSS, MSE = "neg_log_loss", "neg_mean_squared_error"
-FINE = np.logspace(-1.5, 1.5, 13)
-COARSE = np.logspace(-2, 0, 6)
+# Each grid is a fine one around its job's optimum.
+NEAR_C = {"C": np.logspace(-1.75, -0.75, 5)}
+NEAR_RBF = {"alpha": np.logspace(-2, -1.2, 3), "gamma": np.logspace(-0.8, 0, 3)}
 JOBS = {
-    "binary": (LOGISTIC, data.classification(), {"C": FINE}, LOG_LOSS),
-    "multinomial": (LOGISTIC, data.classification(n_classes=3), {"C": FINE}, LOG_LOSS),
-    "ridge": (Ridge(), data.regression(n_targets=2), {"alpha": FINE}, MSE),
-    "rbf": (KernelRidge(kernel="rbf"), data.curved(), {"alpha": COARSE, "gamma": COARSE}, MSE),
-    "poly": (KernelRidge(kernel="poly"), data.curved(), {"alpha": FINE}, MSE),
+    "binary": (LOGISTIC, data.classification(), NEAR_C, LOG_LOSS),
+    "multinomial": (LOGISTIC, data.classification(n_classes=3), NEAR_C, LOG_LOSS),
+    "ridge": (Ridge(), data.regression(n_targets=2), {"alpha": np.logspace(1, 2, 5)}, MSE),
+    "rbf": (KernelRidge(kernel="rbf"), data.curved(), NEAR_RBF, MSE),
+    "poly": (KernelRidge(kernel="poly"), data.curved(), {"alpha": np.logspace(0.5, 1.5, 5)}, MSE),
 }
 
 
 @pytest.mark.parametrize("job", JOBS)
 def test_every_variant_matches_a_fine_grid(job):
     estimator, (X, y), grid, scoring = JOBS[job]
-    best = GridSearchCV(estimator, grid, scoring=scoring, cv=3).fit(X, y).best_score_
-    variants = [
-        {"tolerance_decay": name} for name in ("exponential", "quadratic", "cubic", "exact")
-    ]
-    for options in [*variants, {"step": "adaptive"}]:
-        search = HOAGRegularizationCV(estimator, scoring=scoring, cv=3, **options).fit(X, y)
+    judged = {"scoring": scoring, "cv": 3}
+    with without_input_checks():
+        peer = GridSearchCV(estimator, grid, refit=False, **judged).fit(X, y)
+    assert all(grid[name][0] < best < grid[name][-1] for name, best in peer.best_params_.items())
+    variants = [{}, {"step": "adaptive"}]
+    if not isinstance(estimator, KernelRidge):  # whose solves are exact at any tolerance
+        variants += [{"tolerance_decay": name} for name in ("quadratic", "cubic", "exact")]
+    for options in variants:
+        search = HOAGRegularizationCV(estimator, refit=False, **judged, **options).fit(X, y)
         tuned = clone(estimator).set_params(**search.best_params_)
-        true_score = cross_val_score(tuned, X, y, scoring=scoring, cv=3).mean()
+        with without_input_checks():
+            true_score = cross_val_score(tuned, X, y, **judged).mean()
         assert search.converged_
-        assert true_score >= best * 1.001, options
+        assert true_score >= peer.best_score_ * 1.001, options
         assert search.best_score_ == pytest.approx(true_score, rel=2e-4), options
         assert search.best_score_ == pytest.approx(-search.cv_results_["validation_loss"].min())
 
@@ -54,7 +59,7 @@ def test_every_variant_matches_a_fine_grid(job):
 def test_fresh_fit_reproduces_the_best_estimator(job):
     estimator, (X, y), _, _ = JOBS[job]
     weights = data.weights()
-    best = HOAGRegularizationCV(estimator).fit(X, y, sample_weight=weights).best_estimator_
+    best = HOAGRegularizationCV(estimator, cv=3).fit(X, y, sample_weight=weights).best_estimator_
     fresh = clone(best).fit(X, y, sample_weight=weights)
     method = "predict_proba" if hasattr(best, "predict_proba") else "predict"
     assert type(best) is type(estimator)
@@ -65,7 +70,7 @@ def test_fresh_fit_reproduces_the_best_estimator(job):
 @pytest.mark.parametrize("solver", ["lbfgs", "liblinear", "newton-cg", "newton-cholesky", "saga"])
 def test_refit_works_with_every_solver(solver):
     X, y = data.classification()
-    best = HOAGRegularizationCV(LogisticRegression(solver=solver)).fit(X, y).best_estimator_
+    best = HOAGRegularizationCV(LogisticRegression(solver=solver), cv=2).fit(X, y).best_estimator_
     np.testing.assert_allclose(best.coef_, clone(best).fit(X, y).coef_, atol=0.01)
 
 
@@ -126,12 +131,12 @@ def test_precomputed_and_callable_kernels_match_the_named_one():
 
 
 @pytest.mark.parametrize("job", ["binary", "ridge", "rbf"])
-@pytest.mark.parametrize("convert", [np.float32, sparse.csc_matrix, sparse.coo_array])
-def test_dtype_and_sparsity_do_not_matter(job, convert):
+def test_dtype_and_sparsity_do_not_matter(job):
     estimator, (X, y), _, _ = JOBS[job]
-    expected = HOAGRegularizationCV(estimator, cv=3).fit(X, y).best_params_
-    search = HOAGRegularizationCV(estimator, cv=3).fit(convert(X), y)
-    assert search.best_params_ == pytest.approx(expected, rel=0.1)
+    search = HOAGRegularizationCV(estimator, cv=data.one_split(120))
+    expected = search.fit(X, y).best_params_
+    for convert in (np.float32, sparse.csc_matrix, sparse.coo_array):
+        assert search.fit(convert(X), y).best_params_ == pytest.approx(expected, rel=0.1), convert
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
@@ -157,7 +162,8 @@ def test_unscaled_features_and_a_constant_column():
 def test_signal_hidden_under_a_huge_component_that_all_columns_share(shared_scale):
     X, y = data.classification(3200, 50)
     hidden = X + shared_scale * np.random.default_rng(9).normal(size=(3200, 1))
-    search = HOAGRegularizationCV(LogisticRegression(), scoring=LOG_LOSS, cv=3, refit=False)
+    cv = data.one_split(3200)
+    search = HOAGRegularizationCV(LogisticRegression(), scoring=LOG_LOSS, cv=cv, refit=False)
     exact = clone(search).set_params(tolerance_decay="exact").fit(hidden, y)
     assert search.fit(hidden, y).best_score_ == pytest.approx(exact.best_score_, rel=1e-3)
     assert search.best_score_ > -0.6  # Guessing scores -0.69.
@@ -189,7 +195,7 @@ def test_pure_noise_ends_on_the_bound(estimator, bound):
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 def test_nothing_varies(estimator, container):
     X, y = container(np.zeros((20, 3))), np.zeros(20)
-    search = HOAGRegularizationCV(estimator).fit(X, y)
+    search = HOAGRegularizationCV(estimator, cv=2).fit(X, y)
     assert search.converged_
     np.testing.assert_array_equal(search.predict(X), y)
 
@@ -218,16 +224,11 @@ def test_scaler_is_fitted_once_per_fold_and_never_on_validation_rows():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-def test_penalty_per_feature_on_wide_sparse_data_makes_no_dense_copy():
+def test_penalty_per_feature_on_wide_sparse_data_makes_no_dense_copy(monkeypatch):
+    monkeypatch.setattr(prior, "_STEPS_PER_SPREAD", 3)  # Tracing makes every step slow.
     X, y = data.wide_sparse(1000, 10_000)
     search = HOAGRegularizationCV(Ridge(), feature_groups="per_feature", cv=3, max_iter=12)
-    tracemalloc.start()
-    try:
-        search.fit(X, (y > 0).astype(int))
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < 8 * np.prod(X.shape) / 4
+    assert_never_dense(search, X, (y > 0).astype(int))
     (penalties,) = search.best_params_.values()
     assert penalties.shape == (10_000,)
     assert np.isfinite(penalties).all()

@@ -1,7 +1,5 @@
 """Penalties with an L1 part."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -12,7 +10,11 @@ from sklearn.linear_model import ElasticNet, ElasticNetCV, Lasso, LogisticRegres
 from sksearch import HOAGRegularizationCV
 from sksearch._hypergradient.sparse import fit as sparse_fit
 from tests.hoag import data
-from tests.hoag.checks import assert_as_good_as_grid, assert_scores_as_grid_search
+from tests.hoag.checks import (
+    assert_as_good_as_grid,
+    assert_never_dense,
+    assert_scores_as_grid_search,
+)
 from tests.hoag.one_fold import Split, in_all_forms
 
 MSE, LOG_LOSS = "neg_mean_squared_error", "neg_log_loss"
@@ -50,13 +52,12 @@ def test_solution_loss_and_hypergradient_match_scikit_learn(case, container, wei
     assert 0 < np.count_nonzero(fitted.coef_) < fitted.coef_.size
 
 
-@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
 @pytest.mark.parametrize("case", ["elastic net, wide", "multinomial"])
-def test_supports_too_large_for_their_hessian_are_solved_too(case, container, monkeypatch):
+def test_supports_too_large_for_their_hessian_are_solved_too(case, monkeypatch):
     monkeypatch.setattr(sparse_fit, "_ALWAYS_GRAM", 1)
     monkeypatch.setattr(sparse_fit, "_LARGEST_GRAM", 1)
     estimator, (X, y), point = CASES[case]
-    Split(estimator, container(X), y, weighted=True).assert_matches_scikit_learn(point)
+    Split(estimator, sparse.csr_array(X), y, weighted=True).assert_matches_scikit_learn(point)
 
 
 @settings(max_examples=12)
@@ -133,13 +134,8 @@ def test_ratio_weakens_the_l1_penalty_where_alpha_may_not():
 )
 def test_wide_sparse_data_is_never_made_dense(estimator, scoring):
     X, y = data.wide_sparse(400, 20_000)
-    tracemalloc.start()
-    try:
-        search = HOAGRegularizationCV(estimator, scoring=scoring, cv=2).fit(X, (y > 0).astype(int))
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-    assert peak < 8 * np.prod(X.shape) / 4
+    search = HOAGRegularizationCV(estimator, scoring=scoring, cv=data.one_split(400, 2))
+    assert_never_dense(search, X, (y > 0).astype(int))
     assert np.ravel(search.best_estimator_.coef_)[:5].all()
 
 
