@@ -43,7 +43,7 @@ def set_global_states(states: GeneratorStates) -> None:
         sys.modules["torch"].set_rng_state(torch_state)
 
 
-def seed_globals(seed: int) -> None:
+def _seed_globals(seed: int) -> None:
     random.seed(seed)
     np.random.seed(seed)
     if torch := sys.modules.get("torch"):
@@ -66,7 +66,7 @@ def seeded_globals(seed: int) -> Iterator[None]:
     was_borrowing, _thread.is_borrowing = getattr(_thread, "is_borrowing", False), True
     try:
         with preserved_globals():
-            seed_globals(seed)
+            _seed_globals(seed)
             yield
     finally:
         _thread.is_borrowing = was_borrowing
@@ -75,7 +75,7 @@ def seeded_globals(seed: int) -> Iterator[None]:
 def reseed_if_borrowed(seed: int) -> None:
     """Does nothing unless this thread is inside `seeded_globals`."""
     if getattr(_thread, "is_borrowing", False):
-        seed_globals(seed)
+        _seed_globals(seed)
 
 
 def may_borrow_globals() -> bool:

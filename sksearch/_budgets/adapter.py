@@ -2,29 +2,21 @@
 
 import copy
 import pickle
-from collections.abc import Collection
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from inspect import signature
 from typing import Any
 
 from sksearch._budgets.freezing import Frozen, freeze
 from sksearch._budgets.request import TrainingRequest
-
-# What a subclass may define without changing how its parent trains, predicts or pickles.
-_HARMLESS = frozenset(
-    """__init__ __doc__ __module__ __dict__ __weakref__ __annotations__ __abstractmethods__
-    __repr__ __str__ __qualname__ __firstlineno__ __static_attributes__ __slotnames__
-    __annotate_func__ __annotations_cache__ _abc_impl _parameter_constraints""".split()
-)
+from sksearch._budgets.subclasses import is_unmodified
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class FitContext:
     """What a model may need to know to keep out of the way of other fits."""
 
     seed: int
-    scorer: Any = None
+    scorer: Any = None  # None for the refit
     is_trained_directly: bool = True  # False inside a wrapper that we do not look through
     n_threads: int | None = None
 
@@ -38,7 +30,7 @@ class Adapter:
     has_aliases = False  # several names for the count of steps
     takes_turns = False  # whether fits in one process must run one at a time
     smallest_guide = 0.0  # the share of its steps below which scores tend to mislead
-    has_slow_learners = False
+    has_slow_learners = False  # whether the best settings may trail until late
     row_exponent = 1.0  # how the cost of a fit grows with the rows
 
     def step_parameter(self, model: Any) -> str | None:
@@ -60,7 +52,7 @@ class Adapter:
         """Writable arrays of an unfitted model that the same script would draw anew."""
         return []
 
-    def isolate(self, model: Any, surroundings: Surroundings) -> AbstractContextManager[Any]:
+    def isolate(self, model: Any, context: FitContext) -> AbstractContextManager[Any]:
         """Entered around fitting and scoring, on a copy of the user's model."""
         return nullcontext()
 
@@ -69,6 +61,7 @@ class Adapter:
         return False
 
     def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
+        """The model at the requested budget, from one that has had `reached` steps."""
         raise NotImplementedError
 
     def can_resize(self, model: Any, request: TrainingRequest) -> bool:
@@ -139,32 +132,3 @@ class Boosting(Adapter):
 def first_evaluations(by_set: dict[str, Any], n: int) -> dict[str, Any]:
     """A booster's validation scores by data set and metric, for its first n rounds."""
     return {name: {m: v[:n] for m, v in metrics.items()} for name, metrics in by_set.items()}
-
-
-def is_unmodified(cls: type, known: tuple[type, ...], allowed: tuple[str, ...] = ()) -> bool:
-    """Whether a class is one of `known`, or a subclass that only adds to it.
-
-    It may override the names that start with one of `allowed`.
-    """
-    parent = next((each for each in cls.__mro__ if each in known), None)
-    if parent is None:
-        return False
-    added = {name for each in cls.__mro__ if each not in parent.__mro__ for name in vars(each)}
-    return not any(
-        (hasattr(parent, name) or name.startswith("__") and name.endswith("__"))
-        and not name.startswith(allowed)
-        # scikit-learn writes these into every subclass.
-        and not (name.startswith("set_") and name.endswith("_request"))
-        for name in added - _HARMLESS
-    )
-
-
-def has_only_checked_settings(
-    model: Any, known: tuple[type, ...], checked: Collection[str]
-) -> bool:
-    """Whether all other parameters, such as those of a later release, are at their defaults."""
-    parent = next(each for each in type(model).__mro__ if each in known)
-    return all(
-        name in checked or repr(getattr(model, name, None)) == repr(parameter.default)
-        for name, parameter in signature(parent).parameters.items()
-    )

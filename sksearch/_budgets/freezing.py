@@ -14,10 +14,10 @@ _pinned: WeakValueDictionary[int, Any] = WeakValueDictionary()
 @dataclass(frozen=True)
 class Frozen:
     data: bytes
-    reached: int
+    reached: int  # the steps that it has had
     pins: tuple[Any, ...] = ()  # keeps alive the classes and functions that `data` points to
     device: str | None = None
-    features_digest: str = ""
+    features_digest: str = ""  # of what a pipeline's earlier steps handed to it
     has_stopped: bool = False  # early, so that a larger budget gives the same model
 
 

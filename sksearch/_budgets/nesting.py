@@ -1,6 +1,7 @@
-"""Finding the models inside any estimator."""
+"""Finding the models inside any estimator, and the code inside any function."""
 
 from collections.abc import Iterator
+from types import CodeType
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -20,3 +21,11 @@ def nested_models(value: Any) -> Iterator[Any]:
             for name, item in getattr(value, "__dict__", {}).items():
                 if not name.startswith("_"):
                     yield from nested_models(item)
+
+
+def nested_code(code: CodeType) -> Iterator[CodeType]:
+    """A function's code, and that of the functions, classes and comprehensions within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from nested_code(constant)

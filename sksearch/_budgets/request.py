@@ -12,7 +12,7 @@ class TrainingRequest:
     seed: int
     parameter: str | None = None  # the model's own name for the resource, if it has one
     target: int = 0  # the value of that parameter to reach
-    full: int | None = None
+    full: int | None = None  # its value at the full budget, by which a schedule may plan
     will_pause: bool = False
     in_callers_process: bool = True
     scorer: Any = None

@@ -14,10 +14,10 @@ from sksearch._budgets.step_counts import adapter_of, step_parameter
 from sksearch._budgets.wrappers import inner_model
 
 ROWS = "n_samples"
-_LARGEST_RATIO = 27
+_LARGEST_RATIO = 27  # of the full count of steps to the smallest
 _FEWEST_TREES = 8
 _ROWS_LIKE_THE_FIXED_COST = 600  # scoring, checks and set-up cost about as much as so many rows
-_FIXED_COST_OF_STEPS = 0.04
+_FIXED_COST_OF_STEPS = 0.04  # as a share of a full fit
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class ResourceRequest:
         return resource
 
     def _effective_name(self) -> str:
-        """LightGBM and CatBoost have several names for the count, and use the one that is set."""
+        """Of a library's several names for the count, the one that is set takes effect."""
         example = self.variants[0]
         is_usual_name = self.name == f"{inner_model(example)[0]}n_estimators"
         used = step_parameter(example) if adapter_of(example).has_aliases else None
@@ -79,7 +79,7 @@ class ResourceRequest:
         if names or name is None:
             return ROWS
         left_to_us = self.minimum == self.maximum == "auto"
-        # For a searched count, and for CatBoost, a number as the budget means rows.
+        # For a searched count, and one that get_params may omit, a number as the budget means rows.
         if name in self.searched and not (name in self.shared and left_to_us):
             return ROWS
         if not adapter.lists_its_parameters and not left_to_us and self.maximum is not None:
@@ -170,14 +170,14 @@ def _own_value(estimator: Any, name: str) -> int | None:
 def _copy(estimator: Any) -> Any:
     try:
         return clone(estimator)
-    except RuntimeError:  # CatBoost cannot be cloned once `set_params` has given it a list
+    except RuntimeError:  # some constructors copy a list that `set_params` has given them
         return copy.deepcopy(estimator)
 
 
 def _checked_own_value(estimator: Any, name: str) -> int | None:
     params = estimator.get_params()
     try:
-        # Some estimators, such as CatBoost's, accept parameters that get_params does not list.
+        # Some estimators accept parameters that get_params does not list.
         _copy(estimator).set_params(**{name: _own_value(estimator, name) or 1})
     except (ValueError, TypeError, AttributeError) as error:
         counts = [key for key, value in params.items() if type(value) is int]

@@ -10,7 +10,7 @@ from sksearch._randomness import derive_seed
 _FEWEST_ROWS = 60
 _ROWS_PER_CLASS = 5
 SMALLEST_FOLD_WORTH_CUTTING = 500
-_LARGEST_RATIO = 81
+_LARGEST_RATIO = 81  # of a fold to its smallest subset
 
 
 def class_codes(y: Any) -> np.ndarray | None:

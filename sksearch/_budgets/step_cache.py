@@ -14,14 +14,14 @@ class StepCache:
     """Least recently used entries go first. Each worker process keeps a cache of its own."""
 
     def __init__(self, limit: int, token: str | None = None) -> None:
-        self.limit, self.token = limit, token or uuid.uuid4().hex
+        self._limit, self._token = limit, token or uuid.uuid4().hex
         self._entries: OrderedDict[Hashable, tuple[Preprocessed, int]] = OrderedDict()
         self._size = 0
         self._lock = threading.Lock()
         self._building: dict[Hashable, threading.Lock] = {}
 
     def __reduce__(self) -> Any:
-        return _cache_of_this_worker, (self.limit, self.token)
+        return _cache_of_this_worker, (self._limit, self._token)
 
     def get(self, key: Hashable, build: Callable[[], Preprocessed]) -> Preprocessed:
         with self._building.setdefault(key, threading.Lock()):
@@ -31,7 +31,7 @@ class StepCache:
                     return self._entries[key][0]
             entry = build()
             size = size_if_copyable(entry.contents())
-            if size is not None and size <= self.limit:
+            if size is not None and size <= self._limit:
                 entry.is_shared = True
                 self._add(key, entry, size)
             return entry
@@ -40,7 +40,7 @@ class StepCache:
         with self._lock:
             self._entries[key] = entry, size
             self._size += size
-            while self._size > self.limit:
+            while self._size > self._limit:
                 self._size -= self._entries.popitem(last=False)[1][1]
 
 

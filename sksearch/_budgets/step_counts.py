@@ -34,5 +34,7 @@ def shares_fits(estimator: Any, fit_params: dict[str, Any], scorer: Any) -> bool
         if not steps or f"{steps}__" in prefix
     }
     adapter = adapter_for(model)
-    request = TrainingRequest(None, None, routed, 0, adapter.step_parameter(model), scorer=scorer)
+    request = TrainingRequest(
+        None, None, routed, seed=0, parameter=adapter.step_parameter(model), scorer=scorer
+    )
     return adapter.can_share(model, request)

@@ -5,17 +5,14 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from sklearn.preprocessing import TargetEncoder
-
-from sksearch._budgets.adapter import Surroundings
+from sksearch._budgets.adapter import FitContext
 from sksearch._budgets.freezing import Frozen
 from sksearch._budgets.libraries import adapter_for
+from sksearch._budgets.libraries.sklearn_settings import lacks_a_seed
 from sksearch._budgets.nesting import nested_models
 from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.wrappers import can_unwrap, inner_model
 from sksearch._randomness import derive_seed, reseed_if_borrowed, seeded_globals
-
-_SEEDED_BY_PARAMETER = "sklearn.", "imblearn."  # elsewhere None may stand for a fixed seed
 
 
 @contextmanager
@@ -34,23 +31,16 @@ def seeded_fit(
     with ExitStack() as stack:
         for number, model in enumerate(nested_models(estimator)):
             adapter = adapter_for(model)
-            surroundings = Surroundings(seed, scorer, model is trained, n_threads)
-            stack.enter_context(adapter.isolate(model, surroundings))
+            context = FitContext(seed, scorer, model is trained, n_threads)
+            stack.enter_context(adapter.isolate(model, context))
             owns_globals |= adapter.takes_turns
-            if _lacks_a_seed(model) and (model is not trained or scorer is None):
+            # `train` seeds the model of a search's fit itself.
+            if lacks_a_seed(model) and (model is not trained or scorer is None):
                 model.random_state = derive_seed(seed, "model", number)
                 stack.callback(setattr, model, "random_state", None)
         if owns_globals:
             stack.enter_context(seeded_globals(seed))
         yield
-
-
-def _lacks_a_seed(model: Any) -> bool:
-    if isinstance(model, TargetEncoder) and not model.shuffle:
-        return False  # its splitter refuses a seed that it would not use
-    modules = (cls.__module__ for cls in type(model).__mro__ if "__init__" in vars(cls))
-    is_known = next(modules).startswith(_SEEDED_BY_PARAMETER)
-    return is_known and vars(model).get("random_state", 0) is None
 
 
 def train(model: Any, request: TrainingRequest, paused: Frozen | None) -> tuple[Any, Frozen | None]:
@@ -60,7 +50,7 @@ def train(model: Any, request: TrainingRequest, paused: Frozen | None) -> tuple[
     earlier steps have just drawn random numbers or came from the cache.
     """
     reseed_if_borrowed(request.seed)
-    if _lacks_a_seed(model):
+    if lacks_a_seed(model):
         model.random_state = request.seed
     if paused and paused.reached >= request.target:
         paused = None
@@ -80,12 +70,13 @@ def train_to_each(
 ) -> Iterator[Trained]:
     """A model for each of some ascending counts, from as little training as is exact.
 
-    `prepare` gives an unfitted model and its request. The model must be one that can share.
+    `prepare` gives an unfitted model and its request. For several counts, the model must be one
+    that can share.
     """
     left = list(counts)
     largest, request = prepare(left[-1])
     adapter = adapter_for(largest)
-    if not adapter.can_resize(largest, request):
+    if len(left) == 1 or not adapter.can_resize(largest, request):
         for count in left[:-1]:
             model, stretch = prepare(count)
             model, reached = train(model, replace(stretch, will_pause=True), paused)

@@ -7,8 +7,8 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import FixedThresholdClassifier
 from sklearn.pipeline import Pipeline
 
-from sksearch._budgets.adapter import is_unmodified
-from sksearch._budgets.libraries import sampling_pipelines
+from sksearch._budgets.libraries.imblearn import sampling_pipelines
+from sksearch._budgets.subclasses import is_unmodified
 
 # Each fits a clone of this parameter, and keeps it under the same name with an underscore.
 _CLONING = {TransformedTargetRegressor: "regressor", FixedThresholdClassifier: "estimator"}
@@ -22,10 +22,10 @@ def _child(estimator: Any) -> tuple[str, Any] | None:
     return (name, child) if name and child is not None else None
 
 
-def wrappers_of(estimator: Any) -> list[Any]:
+def _wrappers_of(estimator: Any) -> list[Any]:
     """The wrappers around the model, outermost first."""
     child = _child(estimator)
-    return [estimator, *wrappers_of(child[1])] if child else []
+    return [estimator, *_wrappers_of(child[1])] if child else []
 
 
 def inner_model(estimator: Any) -> tuple[str, Any]:
@@ -47,7 +47,7 @@ def final_model(estimator: Any) -> tuple[str, Any]:
 def can_unwrap(estimator: Any) -> bool:
     """A subclass that overrides anything may do anything, and is fitted whole."""
     known = (Pipeline, *sampling_pipelines(), *_CLONING)
-    wrappers = wrappers_of(estimator)
+    wrappers = _wrappers_of(estimator)
     return (
         bool(wrappers)
         and hasattr(inner_model(estimator)[1], "fit")

@@ -8,6 +8,7 @@ from sksearch._estimators.setup import Setup
 from sksearch._execution.checkpoint.keys import FitKeys
 from sksearch._execution.checkpoint.store import FitStore
 from sksearch._execution.clock import Deadline
+from sksearch._execution.devices import Devices
 from sksearch._execution.dispatcher import Dispatcher
 from sksearch._execution.job import Job, configured
 from sksearch._execution.paused import PausedModels, memory_limit
@@ -17,7 +18,6 @@ from sksearch._execution.runner import Runner
 from sksearch._execution.tasks import TaskMaker
 from sksearch._execution.time_limit import TimeLimit
 from sksearch._execution.workers.backends import open_pool
-from sksearch._execution.workers.devices import Devices
 from sksearch._results.record import Record
 from sksearch._schedules.schedule import Schedule
 from sksearch._scratch import Scratch
@@ -41,14 +41,14 @@ def open_runner(
     arguments, resource, n_folds = setup.arguments, setup.resource, len(setup.folds)
     scratch = stack.enter_context(closing(Scratch()))
     job = Job(
-        configured(arguments.estimator, {}),
-        setup.inputs,
-        resource,
-        setup.seed,
+        estimator=configured(arguments.estimator, {}),
+        inputs=setup.inputs,
+        resource=resource,
+        seed=setup.seed,
         raise_errors=arguments.error_score == "raise",
         return_train_score=arguments.return_train_score,
         cache=StepCache(memory_limit()),
-        devices=Devices(arguments.devices, str(scratch.path())) if arguments.devices else None,
+        devices=Devices(arguments.devices, scratch.path()) if arguments.devices else None,
         max_fit_time=arguments.seconds_per_fit(),
     )
     pool = stack.enter_context(open_pool(job, setup.n_workers, arguments.pre_dispatch, scratch))
@@ -66,7 +66,7 @@ def open_runner(
         rows_of=setup.rows_of,
         paused=PausedModels(scratch, memory_limit()),
     )
-    limit = TimeLimit(deadline, resource.maximum, math.ceil(n_folds / setup.n_workers))
+    limit = TimeLimit(deadline, resource.maximum, n_waves=math.ceil(n_folds / setup.n_workers))
     reporter = Reporter(progress, resource.name, n_folds)
     dispatcher = Dispatcher(
         pool=pool, job=job, tasks=tasks, limit=limit, reporter=reporter, store=store

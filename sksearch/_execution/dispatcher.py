@@ -9,13 +9,13 @@ from functools import partial
 from itertools import chain
 
 from sksearch._execution.checkpoint.store import FitStore
-from sksearch._execution.guesses import Guesses
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
 from sksearch._execution.repeats import Repeats
 from sksearch._execution.reporter import Reporter
 from sksearch._execution.tasks import TaskMaker
 from sksearch._execution.time_limit import TimeLimit
+from sksearch._execution.unclaimed import UnclaimedResults
 from sksearch._execution.warning_scope import show
 from sksearch._execution.workers.pool import FitTimeoutError, Pool, WorkerDiedError
 from sksearch._results.outcome import Outcome
@@ -32,6 +32,8 @@ class _GivenUp(FitTimeoutError):
 
 @dataclass(kw_only=True)
 class Dispatcher:
+    """A guess is a fit that an idle worker runs before the schedule has asked for it."""
+
     pool: Pool
     job: Job
     tasks: TaskMaker
@@ -42,13 +44,13 @@ class Dispatcher:
     def __post_init__(self) -> None:
         self.outcomes: dict[Fit, Outcome] = {}  # of the fits that were asked for
         self.timed_out: Counter[tuple[int, int]] = Counter()  # by candidate and budget
-        self.guesses = Guesses(self.tasks, self.pool.n_workers)
+        self._unclaimed = UnclaimedResults(self.tasks, self.pool.n_workers)
         self._repeats = Repeats(self.pool, self.tasks)
         self._running: dict[Task, float] = {}  # with their starts
-        self._wanted: dict[Fit, None] = {}
+        self._wanted: dict[Fit, None] = {}  # asked for and not yet yielded, in order
         self._queue: deque[list[Fit]] = deque()
-        self._has_killed: set[Fit] = set()
-        self._seconds_per_resource: dict[int, float] = {}
+        self._has_killed: set[Fit] = set()  # a worker, once
+        self._seconds_per_resource: dict[int, float] = {}  # by candidate
         self._longest_fit = 0.0
         if self.store:
             self.pool.on_early_reply = self._save
@@ -65,7 +67,7 @@ class Dispatcher:
             self._claim(fit)
         yield from self._finished(fits)
         self._queue.clear()
-        has_news = True
+        has_news = True  # without any, the schedule would make the same guess again
         while self._wanted:
             if not self._queue and time.time() < not_after():
                 self._line_up()
@@ -86,6 +88,7 @@ class Dispatcher:
             self.reporter.count_reused(self.store.n_reused, len(self.outcomes))
 
     def _repeat(self, fits: list[Fit]) -> list[Outcome]:
+        """Run stored fits again, for the checkpoint to compare."""
         self._wanted, outcomes = {}, dict[Fit, Outcome]()
         for fit in fits:
             self._repeats.order(fit, partial(outcomes.__setitem__, fit))
@@ -124,7 +127,7 @@ class Dispatcher:
                 yield fit
 
     def _is_wanted(self, task: Task) -> bool:
-        return any(fit in self._wanted for fit in task.fits) and self.guesses.is_valid(task)
+        return any(fit in self._wanted for fit in task.fits) and self._unclaimed.is_valid(task)
 
     def _expected_effort(self, fits: list[Fit]) -> tuple[int, float]:
         """Long fits start first, so that none of them runs alone at the end."""
@@ -158,14 +161,14 @@ class Dispatcher:
 
     def _may_guess(self) -> bool:
         are_fits_quick = 0 < self._longest_fit < _SHORTEST_FIT_WORTH_GUESSING
-        return not are_fits_quick and self.pool.takes_guesses and self.pool.n_idle() > 0
+        return not are_fits_quick and self.pool.takes_guesses() and self.pool.n_idle() > 0
 
     def _start_guesses(self, likely: list[Fit], not_after: float) -> None:
         busy = {self.tasks.model_of(task.last) for task in self._running}
         new = [
             fit
             for fit in dict.fromkeys(likely)
-            if fit not in self.outcomes and self.guesses.is_new(fit)
+            if fit not in self.outcomes and self._unclaimed.is_new(fit)
         ]
         for fits in self.tasks.group(new):
             if not self.pool.n_idle() or time.time() >= not_after:
@@ -194,13 +197,14 @@ class Dispatcher:
             raise result
         wanted = [fit for fit in task.fits if fit in self._wanted and self._is_wanted(task)]
         if not isinstance(result, WorkerDiedError | FitTimeoutError | None):
-            self.guesses.keep(task, result)
+            self._unclaimed.keep(task, result)
             for fit in wanted:
                 self._claim(fit)
         elif result is None:
-            self._queue.extendleft([wanted] if wanted else [])
+            if wanted:
+                self._queue.appendleft(wanted)
         elif not wanted:
-            self.guesses.avoid(task)
+            self._unclaimed.avoid(task)
         elif isinstance(result, WorkerDiedError) and task.last not in self._has_killed:
             self._has_killed.add(task.last)  # something else may have ended the worker
             self._queue.appendleft(wanted)
@@ -234,10 +238,12 @@ class Dispatcher:
 
     def _claim(self, fit: Fit) -> None:
         """Only now do a task's errors, warnings and paused model count."""
-        task, reply = self.guesses.take(fit)
+        if (taken := self._unclaimed.take(fit)) is None:
+            return
+        task, reply = taken
         if isinstance(reply, BaseException):
             raise reply
-        if task is None or reply is None or fit not in reply.outcomes:
+        if fit not in reply.outcomes:
             return
         show(reply.warnings)
         reply.warnings.clear()
@@ -252,11 +258,12 @@ class Dispatcher:
 
     def _save(self, task: Task, reply: Reply) -> None:
         """A guess too, since a crash may come before it is asked for."""
-        if self.store and not task.is_repeat and self.guesses.is_valid(task):
+        if self.store and not task.is_repeat and self._unclaimed.is_valid(task):
             for fit, outcome in reply.outcomes.items():
                 self.store.save(fit, outcome)
 
     def _recall(self, fit: Fit) -> bool:
+        """Whether the checkpoint had it."""
         if outcome := self.store and self.store.load(fit):
             self.outcomes[fit] = outcome
             self._note_time(fit, [outcome])

@@ -1,4 +1,4 @@
-"""What passes between the runner and a worker."""
+"""What passes between the dispatcher and a worker."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ class Stop(NamedTuple):
     is_full: bool
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
     """Fits on one fold that differ at most in their steps, in ascending order."""
 

@@ -12,7 +12,7 @@ from sksearch._execution.workers.pool import Pool
 from sksearch._results.outcome import Outcome
 from sksearch._schedules.history import Fit
 
-Receiver = Callable[[Outcome], None]
+_Receiver = Callable[[Outcome], None]
 
 
 class Repeats:
@@ -20,11 +20,11 @@ class Repeats:
 
     def __init__(self, pool: Pool, tasks: TaskMaker) -> None:
         self._pool, self._tasks = pool, tasks
-        self._queue: deque[tuple[Fit, Receiver]] = deque()
-        self._receivers: dict[Task, Receiver] = {}
+        self._queue: deque[tuple[Fit, _Receiver]] = deque()
+        self._receivers: dict[Task, _Receiver] = {}
         self.running: dict[Task, float] = {}  # with their starts
 
-    def order(self, fit: Fit, receiver: Receiver) -> None:
+    def order(self, fit: Fit, receiver: _Receiver) -> None:
         self._queue.append((fit, receiver))
 
     def start(self) -> None:

@@ -10,7 +10,7 @@ from sksearch._execution.dispatcher import Dispatcher
 from sksearch._execution.reporter import Reporter
 from sksearch._execution.tasks import TaskMaker
 from sksearch._execution.time_limit import TimeLimit
-from sksearch._results.record import Record, Row, mean_score
+from sksearch._results.record import Record, mean_score
 from sksearch._schedules.history import Fit, Result, Trial
 from sksearch._schedules.schedule import Schedule
 
@@ -44,7 +44,8 @@ class Runner:
 
     def _result_of(self, trial: Trial) -> Result:
         """Of the counts that one fit serves, the best stands for all."""
-        rows = self._recorded(self.tasks.rows_for(trial))
+        found = (self.record.find(t.candidate, t.resources) for t in self.tasks.rows_for(trial))
+        rows = [row for row in found if row]
         best = max(rows, key=lambda row: -math.inf if row.failed else row.score)
         metric = self.record.driving_metric
         scores = {fold: mean_score({fold: best.outcomes[fold]}, metric) for fold in trial.folds}
@@ -57,9 +58,6 @@ class Runner:
         self._has_failed.add(trial.candidate)
         return replace(result, excused=self.dispatcher.job.raise_errors or not has_diverged)
 
-    def _recorded(self, trials: list[Trial]) -> list[Row]:
-        return [row for each in trials if (row := self.record.find(each.candidate, each.resources))]
-
     def _evaluate_in_time(self, trials: list[Trial]) -> bool:
         """Whether all trials were evaluated. If not, the time that was left went to the leaders."""
         while trials := self._evaluate(trials, lambda: self.limit.cutoff, may_guess=True):
@@ -71,9 +69,10 @@ class Runner:
         return True
 
     def _finish_leaders(self, unfinished: list[Trial], only_one: bool) -> None:
+        """Give the most promising candidates every fold at the full budget, while there is time."""
         leader = self.record.leader
         full = self.tasks.resource.maximum or (leader.trial if leader else unfinished[0]).resources
-        n_tried, all_folds = 0, tuple(range(self.record.n_folds))
+        n_tried = 0
         for trial in [row.trial for row in self.record.most_promising()] + unfinished:
             row = self.record.find(trial.candidate, full)
             if row and (row.is_complete or row.failed):
@@ -87,12 +86,13 @@ class Runner:
                 return
             n_tried += 1
             # A search without a winner is of no use, so the first one may run over.
-            end = self.limit.deadline.end if has_winner else math.inf
-            rung = trial.rung + (trial.resources < full)
-            promoted = replace(trial, resources=full, folds=all_folds, rung=rung)
-            self._evaluate([promoted], lambda end=end: end)  # type: ignore[misc]
+            self._evaluate_in_full(trial, full, self.limit.deadline.end if has_winner else math.inf)
             if only_one:
                 return
+
+    def _evaluate_in_full(self, trial: Trial, full: int, not_after: float) -> None:
+        rung, folds = trial.rung + (trial.resources < full), tuple(range(self.record.n_folds))
+        self._evaluate([replace(trial, resources=full, folds=folds, rung=rung)], lambda: not_after)
 
     def _evaluate(
         self, trials: list[Trial], not_after: Callable[[], float], may_guess: bool = False
@@ -125,7 +125,7 @@ class Runner:
             self.record.add(row, {fit.fold: known[fit] for fit in self.tasks.fits_for(row)})
             for row in rows
         ]
-        self.limit.observe(added)
+        self.limit.observe_trial(added)
         self.reporter.finish_trial(trial, self.record.leader)
 
     def _likely_next(self, trials: list[Trial]) -> list[Fit]:

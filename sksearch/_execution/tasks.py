@@ -40,10 +40,13 @@ class TaskMaker:
         return [Fit(candidate, row.resources, fold) for fold in row.folds]
 
     def _count(self, candidate: int) -> int:
-        return (self.families.count_of(candidate) or ("", 0))[1]
+        counted = self.families.count_of(candidate)
+        return counted[1] if counted else 0
 
     def _is_budget_searched(self, candidate: int) -> bool:
-        return (self.families.count_of(candidate) or ("",))[0] == self.resource.name
+        """Whether the space holds the very count that serves as the budget."""
+        counted = self.families.count_of(candidate)
+        return counted is not None and counted[0] == self.resource.name
 
     def family(self, candidate: int) -> Hashable:
         """Under which its paused models are kept."""
@@ -67,15 +70,17 @@ class TaskMaker:
         candidate, resources, fold = stops[-1].fit
         counted = self.families.count_of(candidate)
         budget = None if self.resource.is_rows else self.resource.name
+        train, test = self.rows_of(fold, resources)
         return Task(
-            tuple(stops),
-            counted[0] if counted else budget,
-            counted is not None,
-            self.candidates.choices[candidate],
-            *self.rows_of(fold, resources),
-            self.paused.get(self.family(candidate), fold, below=stops[-1].steps),
-            not_after,
-            is_guess,
+            stops=tuple(stops),
+            parameter=counted[0] if counted else budget,
+            is_searched=counted is not None,
+            choices=self.candidates.choices[candidate],
+            train=train,
+            test=test,
+            paused=self.paused.get(self.family(candidate), fold, below=stops[-1].steps),
+            not_after=not_after,
+            is_guess=is_guess,
         )
 
     def _stop(self, fit: Fit) -> Stop:

@@ -9,8 +9,11 @@ from sksearch._results.record import Row
 
 _SAFETY_MARGIN = 1.5
 _LARGEST_RESERVE = 0.6  # of max_time: estimates from a small budget can be far too high
-_STEEPEST_GROWTH = 2.5
-_FAR_LONGER, _PATIENCE, _LEAST_PATIENCE = 10, 1 / 3, 1.0  # a ratio, a share of max_time, seconds
+_STEEPEST_GROWTH = 2.5  # the exponent of a fit's seconds in its budget
+# A fit is stuck once it has outlasted all three:
+_FAR_LONGER = 10  # times the longest fit
+_PATIENCE = 1 / 3  # of max_time
+_LEAST_PATIENCE = 1.0  # in seconds
 
 
 @dataclass
@@ -27,6 +30,8 @@ class _Timing:
 
 
 class TimeLimit:
+    """`n_waves` is how many fits one worker does in turn while all folds are evaluated."""
+
     def __init__(self, deadline: Deadline, full: int | None, n_waves: int) -> None:
         self.deadline = deadline
         self._full, self._n_waves = full, n_waves
@@ -47,7 +52,7 @@ class TimeLimit:
         patience = max(_FAR_LONGER * min(expected, default=math.inf), share, _LEAST_PATIENCE)
         return time.time() - start > patience
 
-    def observe(self, rows: list[Row]) -> None:
+    def observe_trial(self, rows: list[Row]) -> None:
         """Of a trial, and of the smaller counts that shared its fits."""
         row = rows[0]
         if row.failed or math.isinf(self.deadline.seconds):

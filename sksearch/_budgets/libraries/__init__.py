@@ -32,12 +32,6 @@ def _adapters(module: str) -> tuple[Adapter, ...]:
     return import_module(f"{__name__}.{module}").ADAPTERS
 
 
-def sampling_pipelines() -> tuple[type, ...]:
-    """imbalanced-learn's pipeline, which passes the fit on as scikit-learn's does."""
-    module = sys.modules.get("imblearn.pipeline")
-    return (module.Pipeline,) if module else ()
-
-
 def check_can_be_split(X: Any) -> None:
     if isinstance(X, getattr(sys.modules.get("torch.utils.data"), "Dataset", ())):
         raise TypeError(

@@ -16,14 +16,13 @@ _RATES = "learning_rate", "eta"
 # Settings under which a tree does not depend on how many follow, whatever their value.
 _CHECKED = frozenset(
     """allow_const_label allow_writing_files auto_class_weights bagging_temperature
-    boost_from_average
-    boosting_type bootstrap_type border_count cat_features class_names class_weights classes_count
-    colsample_bylevel custom_metric depth early_stopping_rounds eval_metric feature_border_type
-    feature_weights has_time ignored_features l2_leaf_reg leaf_estimation_backtracking
-    leaf_estimation_iterations leaf_estimation_method logging_level loss_function max_bin
-    max_ctr_complexity max_depth min_child_samples min_data_in_leaf nan_mode objective od_type
-    od_wait one_hot_max_size random_seed random_state random_strength reg_lambda rsm
-    sampling_frequency scale_pos_weight score_function silent subsample thread_count train_dir
+    boost_from_average boosting_type bootstrap_type border_count cat_features class_names
+    class_weights classes_count colsample_bylevel custom_metric depth early_stopping_rounds
+    eval_metric feature_border_type feature_weights has_time ignored_features l2_leaf_reg
+    leaf_estimation_backtracking leaf_estimation_iterations leaf_estimation_method logging_level
+    loss_function max_bin max_ctr_complexity max_depth min_child_samples min_data_in_leaf nan_mode
+    objective od_type od_wait one_hot_max_size random_seed random_state random_strength reg_lambda
+    rsm sampling_frequency scale_pos_weight score_function silent subsample thread_count train_dir
     use_best_model verbose""".split()
 )
 _CHECKED_AT = {"grow_policy": "SymmetricTree", "task_type": "CPU"}

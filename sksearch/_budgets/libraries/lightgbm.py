@@ -6,7 +6,7 @@ from typing import Any
 
 import lightgbm
 
-from sksearch._budgets.adapter import Boosting, Surroundings, first_evaluations
+from sksearch._budgets.adapter import Boosting, FitContext, first_evaluations
 from sksearch._budgets.request import TrainingRequest
 
 # Settings that neither draw random numbers nor look at earlier rounds, whatever their value.
@@ -66,9 +66,9 @@ class Booster(Boosting):
             return None  # their order of precedence is not documented
         return aliases[0] if aliases else "n_estimators"
 
-    def isolate(self, model: Any, surroundings: Surroundings) -> AbstractContextManager[Any]:
-        if surroundings.n_threads and model.n_jobs is None:
-            model.n_jobs = surroundings.n_threads  # it ignores OpenMP's limit
+    def isolate(self, model: Any, context: FitContext) -> AbstractContextManager[Any]:
+        if context.n_threads and model.n_jobs is None:
+            model.n_jobs = context.n_threads  # it ignores OpenMP's limit
         return nullcontext()
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:

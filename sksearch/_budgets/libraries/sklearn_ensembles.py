@@ -5,7 +5,8 @@ from typing import Any
 
 from sklearn import ensemble
 
-from sksearch._budgets.adapter import Adapter, Boosting, has_only_checked_settings
+from sksearch._budgets.adapter import Adapter, Boosting
+from sksearch._budgets.libraries.sklearn_settings import has_only_checked_settings
 from sksearch._budgets.nesting import nested_models
 from sksearch._budgets.request import TrainingRequest
 
@@ -31,8 +32,7 @@ class _Ensemble(Adapter):
         return "n_estimators"
 
     def _is_checked(self, model: Any, request: TrainingRequest) -> bool:
-        only_weights = request.fit_params.keys() <= {"sample_weight"}
-        return only_weights and has_only_checked_settings(model, self.classes, _CHECKED)
+        return has_only_checked_settings(model, request, self.classes, _CHECKED)
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
         return self._is_checked(model, request)
@@ -135,13 +135,13 @@ class HistogramBoosting(_Ensemble, Boosting):
         model.validation_score_ = model.validation_score_[: n + 1]
         return model
 
-    def has_stopped(self, model: Any) -> bool:
+    def has_stopped(self, fitted: Any) -> bool:
         """Read from the scores, because the stop may have fallen on the very last iteration."""
-        scores = model.validation_score_ if len(model.validation_score_) else model.train_score_
-        patience = model.n_iter_no_change
-        if not model.do_early_stopping_ or len(scores) <= patience:
+        scores = fitted.validation_score_ if len(fitted.validation_score_) else fitted.train_score_
+        patience = fitted.n_iter_no_change
+        if not fitted.do_early_stopping_ or len(scores) <= patience:
             return False
-        return not any(scores[-patience:] > scores[-patience - 1] + model.tol)
+        return not any(scores[-patience:] > scores[-patience - 1] + fitted.tol)
 
 
 ADAPTERS = (

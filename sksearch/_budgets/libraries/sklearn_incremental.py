@@ -6,7 +6,8 @@ import numpy as np
 from sklearn import linear_model, neural_network
 from sklearn.utils import check_random_state, shuffle
 
-from sksearch._budgets.adapter import Adapter, has_only_checked_settings
+from sksearch._budgets.adapter import Adapter
+from sksearch._budgets.libraries.sklearn_settings import has_only_checked_settings
 from sksearch._budgets.request import TrainingRequest
 from sksearch._compat import cut_params, mlp_has_converged, num_samples
 
@@ -25,8 +26,7 @@ class _Incremental(Adapter):
         return "max_iter"
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
-        only_weights = request.fit_params.keys() <= {"sample_weight"}
-        return only_weights and has_only_checked_settings(model, self.classes, _CHECKED)
+        return has_only_checked_settings(model, request, self.classes, _CHECKED)
 
 
 class MultiLayerPerceptron(_Incremental):

@@ -10,7 +10,7 @@ import numpy as np
 from sksearch._results.outcome import Outcome
 from sksearch._schedules.history import Fit
 
-N_REPEATED_FITS = 3
+_N_REPEATED_FITS = 3
 # As shares of a score. Other thread counts add in another order, and solvers magnify that.
 ROUNDING, ROUNDING_ON_OTHER_THREADS = 1e-7, 1e-3
 _NOISE_WIDTHS = 4  # six known differences and three new ones exceed it once in 700 times
@@ -77,9 +77,9 @@ def choose_fits(
     outcomes: Mapping[Fit, Outcome], settings: list[dict[str, int]], first: Collection[Fit] = ()
 ) -> list[Fit]:
     """Some of the cheapest that would show a change: `first`, the best, and the least alike."""
-    chosen = [fit for fit in outcomes if fit in first][:N_REPEATED_FITS]
+    chosen = [fit for fit in outcomes if fit in first][:_N_REPEATED_FITS]
     pool = sorted(_cheapest(outcomes), key=lambda fit: -_leading_score(outcomes[fit]))
-    while len(chosen) < N_REPEATED_FITS and (left := [f for f in pool if f not in chosen]):
+    while len(chosen) < _N_REPEATED_FITS and (left := [f for f in pool if f not in chosen]):
         covered = {value for fit in chosen for value in settings[fit.candidate].items()}
         news = [len(settings[fit.candidate].items() - covered) if chosen else 0 for fit in left]
         chosen.append(left[int(np.argmax(news))])
@@ -101,6 +101,6 @@ def _cheapest(outcomes: Mapping[Fit, Outcome]) -> list[Fit]:
         return is_blank[marks[fit]], fit.resources, outcomes[fit].seconds
 
     ranked = sorted(outcomes, key=rank)
-    *kind, seconds = rank(ranked[:N_REPEATED_FITS][-1])
+    *kind, seconds = rank(ranked[:_N_REPEATED_FITS][-1])
     limit = *kind, _NEARLY_AS_CHEAP * seconds + _NEGLIGIBLE_SECONDS
     return [fit for fit in ranked if rank(fit) <= limit]

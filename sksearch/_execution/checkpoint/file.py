@@ -8,7 +8,7 @@ from typing import Any
 
 from sksearch._execution.checkpoint.writer import Writer, while_locked
 
-FORMAT_VERSION = 2
+_FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"SKSR")
 _SECONDS_TO_WAIT_FOR_READING = 60
 _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR")
@@ -33,7 +33,7 @@ _SCHEMA = f"""
     );
     CREATE TABLE IF NOT EXISTS weights (problem TEXT PRIMARY KEY, arrays BLOB NOT NULL);
     PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT_VERSION};
+    PRAGMA user_version = {_FORMAT_VERSION};
     COMMIT;
 """
 
@@ -89,8 +89,8 @@ class CheckpointFile:
                 return 0  # SQLite takes any file of one byte for an empty one
             if application != _APPLICATION_ID:
                 raise self.refusal("is not an sksearch checkpoint")
-            if version > FORMAT_VERSION:
-                problem = f"has the newer format version {version}, not {FORMAT_VERSION}"
+            if version > _FORMAT_VERSION:
+                problem = f"has the newer format version {version}, not {_FORMAT_VERSION}"
                 raise self.refusal(problem, "Upgrade sksearch")
             if connection.execute("PRAGMA quick_check").fetchone() != ("ok",):
                 raise self.refusal("is corrupt")
@@ -106,7 +106,7 @@ class CheckpointFile:
             if mode == "wal":
                 connection.execute("PRAGMA synchronous = NORMAL")
                 connection.execute("PRAGMA wal_autocheckpoint = 0")
-        if connection.execute("PRAGMA user_version").fetchone() != (FORMAT_VERSION,):
+        if connection.execute("PRAGMA user_version").fetchone() != (_FORMAT_VERSION,):
             with connection:
                 connection.executescript(_SCHEMA)
 

@@ -6,8 +6,10 @@ import sys
 import sysconfig
 from collections.abc import Iterator
 from functools import cached_property, partial, partialmethod
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
+
+from sksearch._budgets.nesting import nested_code
 
 _EMPTY_CELL = CellType()
 _WRAPPERS = staticmethod, classmethod, property, cached_property, partial, partialmethod, MethodType
@@ -61,7 +63,7 @@ def own_functions(definition: Any) -> Iterator[FunctionType]:
 def globals_read(function: FunctionType) -> dict[str, Any]:
     """By name, with what it takes from the user's own modules."""
     found: dict[str, Any] = {}
-    for code in _with_inner_code(function.__code__):
+    for code in nested_code(function.__code__):
         scope, prefix = {}, ""
         for instruction in dis.get_instructions(code):
             if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
@@ -76,10 +78,3 @@ def globals_read(function: FunctionType) -> dict[str, Any]:
             is_own_module = isinstance(value, ModuleType) and not is_installed(library_of(value))
             scope, prefix = vars(value) if is_own_module else {}, f"{prefix}{name}."
     return found
-
-
-def _with_inner_code(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _with_inner_code(constant)

@@ -55,7 +55,7 @@ class FitStore:
         self._keys, self._lowest_budget = keys, lowest_budget
         self._earlier = dict(self._own.fits)  # of an attempt that was given up
         self._unchecked: dict[Context, dict[Fit, Outcome]] = defaultdict(dict)
-        self._cheap: dict[Fit, Outcome] = {}
+        self._cheap: dict[Fit, Outcome] = {}  # those at the lowest budget, to measure noise on
         self.n_reused = 0
         self._file.writer.start()
 
@@ -89,9 +89,9 @@ class FitStore:
         return outcome if self._with_train_scores else replace(outcome, train={})
 
     def save(self, fit: Fit, outcome: Outcome) -> None:
-        key = self._keys.of(fit)
         if not has_a_score(outcome):
             return
+        key = self._keys.of(fit)
         if fit.resources <= self._lowest_budget:
             self._cheap[fit] = outcome
         self._write(key, outcome)
@@ -99,8 +99,9 @@ class FitStore:
 
     def _write(self, key: FitKey, outcome: Outcome) -> None:
         with self._lock:
-            target = self._target = self._own if self._target is None else self._target
-            writes = {key: outcome}
+            if self._target is None:
+                self._target = self._own
+            target, writes = self._target, {key: outcome}
             if not self._is_writing:
                 self._is_writing = True
                 if target.threads != self._own.threads:

@@ -13,12 +13,12 @@ Repeat = Callable[[list[Fit]], list[Outcome]]
 
 
 class Trust:
-    """`own` has what this process has measured."""
+    """Sorts the stored `contexts` into trusted and dropped. `own` is what this process measured."""
 
     def __init__(self, contexts: list[Context], own: Context) -> None:
         self.contexts, self._own = contexts, own  # the former loses those that fail
         self.trusted: list[Context] = []
-        self.most_fits_dropped = 0
+        self.most_fits_dropped = 0  # in one context, for the warning
 
     def judge(
         self, context: Context, read: dict[Fit, Outcome], keys: FitKeys, repeat: Repeat
@@ -67,6 +67,7 @@ class Trust:
         return (context.noise + self._own.noise).explains(stored, runs, rounding)
 
     def _contradicting(self, witness: Context) -> list[Context]:
+        """The unjudged contexts that disagree with it on the fits that both have."""
         found = []
         for context in (each for each in self.contexts if each not in self.trusted):
             shared = [key for key in context.fits if key in witness.fits]

@@ -19,10 +19,10 @@ from sksearch._budgets.libraries import adapter_for
 from sksearch._budgets.nesting import nested_models
 from sksearch._execution.job import Job
 from sksearch._execution.warning_scope import warning_scope
-from sksearch._execution.workers.other_backends import JoblibPool
-from sksearch._execution.workers.pool import Pool
-from sksearch._execution.workers.processes import ProcessPool
-from sksearch._execution.workers.threads import ThreadPool
+from sksearch._execution.workers.joblib_pool import JoblibPool
+from sksearch._execution.workers.pool import InlinePool, Pool
+from sksearch._execution.workers.process_pool import ProcessPool
+from sksearch._execution.workers.thread_pool import ThreadPool
 from sksearch._randomness import may_borrow_globals, preserved_globals
 from sksearch._scratch import Scratch
 
@@ -84,15 +84,14 @@ def _runs_on_threads(backend: Any) -> bool:
 def _make_pool(job: Job, n_workers: int, pre_dispatch: int | str, scratch: Scratch) -> Pool:
     backend, _ = get_active_backend()
     on_threads = _runs_on_threads(backend)
-    # A guess on a thread could not give back its turn, or a device.
     takes_turns = any(adapter_for(model).takes_turns for model in nested_models(job.estimator))
     if dask_backend():
-        from sksearch._execution.workers.dask_cluster import DaskPool
+        from sksearch._execution.workers.dask_pool import DaskPool
 
         job = replace(job, in_callers_process=False, owns_globals=not on_threads)
         return DaskPool(job, backend, n_workers, takes_turns, on_threads)
     if n_workers == 1 and job.max_fit_time is None:
-        return Pool(replace(job, owns_globals=may_borrow_globals()))
+        return InlinePool(replace(job, owns_globals=may_borrow_globals()))
     n_threads = backend.inner_max_num_threads or max(1, joblib.cpu_count() // n_workers)
     job = replace(job, threads_per_fit=n_threads)
     if type(backend) in _LOCAL_PROCESSES or n_workers == 1:
@@ -105,4 +104,5 @@ def _make_pool(job: Job, n_workers: int, pre_dispatch: int | str, scratch: Scrat
     job = replace(job, in_callers_process=on_threads, owns_globals=not on_threads)
     if type(backend) is not ThreadingBackend:
         return JoblibPool(job, n_workers, backend, pre_dispatch)
-    return ThreadPool(job, n_workers, takes_guesses=not takes_turns and not job.devices)
+    # A guess on a thread could not give back its turn, or a device.
+    return ThreadPool(job, n_workers, may_guess=not takes_turns and not job.devices)

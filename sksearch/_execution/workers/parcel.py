@@ -1,55 +1,17 @@
-"""A job as it travels to a worker, with the caller's settings that a fit depends on."""
+"""Sending a job to another process without copying its arrays."""
 
 import io
 import mmap
 import pickle
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import sklearn
-from joblib import parallel_config
-from joblib.parallel import ParallelBackendBase, get_active_backend
 
-from sksearch._budgets.step_cache import forget_cache
 from sksearch._compat import cloudpickle
-from sksearch._execution.job import Job
-from sksearch._execution.messages import Reply, Task
-from sksearch._execution.warning_scope import warning_scope
 
 _ALIGNMENT = 64
-
-
-def nested_backend() -> Any:
-    """For a fit's own parallel loops: threads, or none at all deeper down."""
-    return ParallelBackendBase.get_nested_backend(get_active_backend()[0])[0]
-
-
-@dataclass(frozen=True)
-class RemoteJob:
-    job: Job
-    config: dict[str, Any] = field(default_factory=sklearn.get_config)
-    filters: list[Any] = field(default_factory=lambda: list(warnings.filters))
-    nested: Any = field(default_factory=nested_backend)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        forget_cache()  # so that the fitted steps go when this does
-
-    def run(self, task: Task) -> Reply:
-        with self._callers_settings():
-            return self.job.run(task)
-
-    @contextmanager
-    def _callers_settings(self) -> Iterator[None]:
-        backend = parallel_config(backend=self.nested, n_jobs=None)
-        with sklearn.config_context(**self.config), backend, warning_scope(with_threads=True):
-            warnings.filters[:] = self.filters  # type: ignore[index]
-            yield
 
 
 class Parcel:
@@ -60,7 +22,7 @@ class Parcel:
 
     @classmethod
     def of(cls, content: Any, shares_files: bool = False) -> "Parcel":
-        stream, buffers = io.BytesIO(), []  # type: ignore[var-annotated]
+        stream, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
         pickler = _FilePickler if shares_files else cloudpickle.Pickler
         pickler(stream, protocol=5, buffer_callback=buffers.append).dump(content)
         views = [stream.getbuffer(), *(buffer.raw() for buffer in buffers)]

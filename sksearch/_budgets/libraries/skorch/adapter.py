@@ -9,12 +9,13 @@ import skorch
 import torch
 from torch.utils.data import DataLoader
 
-from sksearch._budgets.adapter import Adapter, Surroundings, is_unmodified
+from sksearch._budgets.adapter import Adapter, FitContext
 from sksearch._budgets.freezing import Frozen
 from sksearch._budgets.libraries.skorch import files, state, weights
 from sksearch._budgets.libraries.skorch.training import train_in_stretches, train_plainly
 from sksearch._budgets.libraries.skorch.user_code import mentions
 from sksearch._budgets.request import TrainingRequest
+from sksearch._budgets.subclasses import is_unmodified
 
 # Nets draw from PyTorch's one generator, so those in one process take turns.
 _LOCK = threading.RLock()
@@ -54,12 +55,12 @@ class Net(Adapter):
         return [each for module in modules for each in weights.unseeded_weights(module)]
 
     @contextmanager
-    def isolate(self, model: Any, surroundings: Surroundings) -> Iterator[None]:
+    def isolate(self, model: Any, context: FitContext) -> Iterator[None]:
         with ExitStack() as stack:
             stack.enter_context(_LOCK)
-            stack.enter_context(state.seeded_device(model.device, surroundings.seed))
-            if surroundings.scorer is not None and (
-                not surroundings.is_trained_directly or files.are_read(model, surroundings.scorer)
+            stack.enter_context(state.seeded_device(model.device, context.seed))
+            if context.scorer is not None and (
+                not context.is_trained_directly or files.are_read(model, context.scorer)
             ):
                 stack.enter_context(files.borrowed(model))
             yield
@@ -93,8 +94,8 @@ class Net(Adapter):
             return train_plainly(model, request, private_files=False), None
         if paused is not None and not state.can_move(paused.device, model.device):
             paused = None
-        is_in_stretches = request.parameter == "max_epochs" and (paused or request.will_pause)
-        if is_in_stretches and self.is_unmodified(model) and self.can_continue(model, request):
+        is_in_stretches = (paused or request.will_pause) and self._counts_steps(model, request)
+        if is_in_stretches and self.can_continue(model, request):
             return train_in_stretches(model, request, paused)
         return train_plainly(model, request, private_files=True), None
 

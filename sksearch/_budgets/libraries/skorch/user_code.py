@@ -4,8 +4,10 @@ import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
+
+from sksearch._budgets.nesting import nested_code
 
 _CHECKED_LIBRARIES = {"torch", "skorch", "sklearn", "numpy", "scipy", "pandas", "sksearch"}
 _LONGEST_CONTAINER = 1000
@@ -46,7 +48,7 @@ def _parts(value: Any, names: set[str]) -> Iterator[Any]:
     if isinstance(value, FunctionType):
         yield from captured_values(value)  # a library's decorator may hold the user's function
         if is_users(value):
-            codes = list(_with_inner_code(value.__code__))
+            codes = list(nested_code(value.__code__))
             used = {name for code in codes for name in code.co_names}
             names |= used
             yield from (constant for code in codes for constant in code.co_consts)
@@ -65,10 +67,3 @@ def _parts(value: Any, names: set[str]) -> Iterator[Any]:
             yield from value.values() if isinstance(value, dict) else value
     elif not isinstance(value, ModuleType):
         yield from (type(value), getattr(value, "__dict__", None))
-
-
-def _with_inner_code(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _with_inner_code(constant)

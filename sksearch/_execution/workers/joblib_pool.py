@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from sklearn.utils.parallel import Parallel, delayed
 
+from sksearch._execution.fitting import run_task
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
 from sksearch._execution.warning_scope import silenced, warning_scope
@@ -19,8 +20,8 @@ _listening: dict[_Address, "JoblibPool"] = {}
 
 class JoblibPool(Pool):
     def __init__(self, job: Job, n_workers: int, backend: Any, pre_dispatch: int | str) -> None:
-        super().__init__(job)
-        self.n_workers, self._resources = n_workers, ExitStack()
+        super().__init__(job, n_workers)
+        self._resources = ExitStack()
         parallel = Parallel(
             n_workers,
             backend=backend,
@@ -87,4 +88,4 @@ def _answer(address: _Address, number: int, reply: Reply) -> _Answer:
 
 def _run(job: Job, address: _Address, number: int, task: Task) -> _Answer:
     with warning_scope():
-        return _answer(address, number, job.run(task))
+        return _answer(address, number, run_task(job, task))

@@ -13,9 +13,11 @@ from pathlib import Path
 
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Task
-from sksearch._execution.workers.parcel import Parcel, RemoteJob
+from sksearch._execution.workers.caller_settings import RemoteJob
+from sksearch._execution.workers.parcel import Parcel
 from sksearch._execution.workers.pool import FitTimeoutError, Pool, Results, WorkerDiedError
-from sksearch._execution.workers.process import LOADED, WorkerProcess
+from sksearch._execution.workers.worker_loop import LOADED
+from sksearch._execution.workers.worker_process import WorkerProcess
 
 _SECONDS_TO_MAKE_WAY = 0.25  # after which a guess that is deep in compiled code is killed
 _SECONDS_TO_MAKE_WAY_AT_THE_END = 0.05
@@ -47,14 +49,11 @@ class ProcessPool(Pool):
     def __init__(
         self, job: Job, n_workers: int, environment: dict[str, str], folder: Path, forks: bool
     ) -> None:
-        super().__init__(job)
-        self.n_workers, self.takes_guesses = n_workers, n_workers > 1
+        super().__init__(job, n_workers)
         self._environment, self._forks = environment, forks
         self._parcel = Parcel.of(RemoteJob(job), shares_files=True).save(folder / "job")
         self._failed_starts = 0
-        self._slots: list[_Slot] = []
-        for _ in range(n_workers):
-            self._slots.append(self._new_slot())
+        self._slots = [self._new_slot() for _ in range(n_workers)]
 
     def _new_slot(self) -> _Slot:
         worker = None if self._forks else _wake(self._environment)
@@ -64,6 +63,9 @@ class ProcessPool(Pool):
 
     def n_idle(self) -> int:
         return sum(slot.is_idle for slot in self._slots)
+
+    def takes_guesses(self) -> bool:
+        return self.n_workers > 1
 
     def submit(self, task: Task) -> None:
         slot = next(slot for slot in self._slots if slot.is_idle)
@@ -83,7 +85,7 @@ class ProcessPool(Pool):
                 results += self._read(slot)
             elif task and now >= min(slot.time_limit, slot.makes_way_by):
                 is_late = now >= slot.time_limit
-                error = FitTimeoutError.after(self._job.max_fit_time or 0) if is_late else None
+                error = FitTimeoutError.after(self._job.max_fit_time) if is_late else None
                 results.append((task, error))
                 self._replace(slot)
         return results
@@ -140,8 +142,9 @@ class ProcessPool(Pool):
                     _resting.append(slot.worker)
             else:
                 self._kill(slot)
-        while is_interrupted and _wake({}):
-            pass
+        with _lock:
+            while is_interrupted and _resting:
+                _resting.pop().kill()
 
 
 def _wake(environment: dict[str, str]) -> WorkerProcess | None:

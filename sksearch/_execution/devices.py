@@ -14,7 +14,7 @@ _last_used = threading.local()
 class Devices:
     """A claim is a link to a file of its process. Making one is atomic, also across processes."""
 
-    def __init__(self, names: Sequence[object], parent: str) -> None:
+    def __init__(self, names: Sequence[object], parent: Path) -> None:
         self._names = list(names)
         self._claims = Path(tempfile.mkdtemp(dir=parent))
 

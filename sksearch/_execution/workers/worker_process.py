@@ -1,0 +1,86 @@
+"""One worker process, which can be interrupted or killed without harm to the others."""
+
+import multiprocessing
+import os
+import sys
+from contextlib import suppress
+from typing import Any
+
+from joblib.externals.loky.backend import get_context
+from joblib.externals.loky.backend.utils import kill_process_tree
+
+from sksearch._compat import cloudpickle
+from sksearch._execution.workers.parcel import Parcel, SavedParcel
+from sksearch._execution.workers.pool import WorkerDiedError
+from sksearch._execution.workers.worker_loop import PREEMPT_SIGNAL, serve
+
+# Imports are most of a worker's start, and collecting garbage among them finds none.
+_START = f"import gc; gc.disable(); from {serve.__module__} import serve; serve(connection)"
+
+
+class WorkerProcess:
+    """It answers each message with one: LOADED for a job, and a result for a task."""
+
+    def __init__(self, environment: dict[str, str], forks: bool = False) -> None:
+        self.environment = environment
+        self.connection, theirs = multiprocessing.Pipe()
+        self._process: Any
+        if forks:
+            self._process = multiprocessing.Process(target=serve, args=(theirs, self.connection))
+        else:
+            self._process = get_context("loky").Process(
+                target=exec, args=(_START, {"connection": theirs}), env=environment
+            )
+        # A daemon, such as a Dask worker, may have no children, lest they be orphaned. These exit
+        # when their pipe closes.
+        config = multiprocessing.current_process()._config  # type: ignore[attr-defined]
+        was_daemon, config["daemon"] = config.get("daemon", False), False
+        try:
+            self._process.daemon = False
+            self._process.start()
+        finally:
+            config["daemon"] = was_daemon
+        theirs.close()
+        self.pid = self._process.pid
+        # At exit, multiprocessing runs this before it waits for its children.
+        self.kill = multiprocessing.util.Finalize(
+            self, _kill, (self._process, self.connection), exitpriority=0
+        )
+
+    def is_alive(self) -> bool:
+        return bool(self._process.is_alive())
+
+    def load(self, parcel: Parcel | SavedParcel | None) -> None:
+        """None makes it forget its job, and gets no answer."""
+        self.send(parcel and (parcel, os.getcwd(), sys.path, dict(os.environ) | self.environment))
+
+    def send(self, message: Any) -> None:
+        payload = cloudpickle.dumps(message)
+        with suppress(OSError):  # it has died, as `receive` will say
+            self.connection.send_bytes(payload)
+
+    def receive(self) -> Any:
+        try:
+            payload = self.connection.recv_bytes() if self.connection.poll() else None
+        except (EOFError, OSError):
+            payload = None
+        return WorkerDiedError() if payload is None else cloudpickle.loads(payload)
+
+    def has_answer(self) -> bool:
+        # A child of its own may hold the pipe open after its death.
+        with suppress(OSError):
+            return self.connection.poll() or not self.is_alive()
+        return True
+
+    def preempt(self) -> None:
+        """A guess ends at its next line of Python."""
+        if PREEMPT_SIGNAL is not None:
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, PREEMPT_SIGNAL)
+
+
+def _kill(process: Any, connection: Any) -> None:
+    connection.close()
+    if process.is_alive():
+        kill_process_tree(process)
+    process.join()
