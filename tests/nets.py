@@ -1,7 +1,10 @@
 """A small skorch problem whose training draws random numbers in every way that it can."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import torch
+from joblib import parallel_config
 from sklearn.datasets import make_classification
 from skorch import NeuralNetClassifier
 
@@ -53,3 +56,15 @@ def weights(net):
 def weight_scorer(net, X, y):
     """A score that changes with any weight."""
     return float(np.sin(1000 * weights(net).astype(float)).mean())
+
+
+@contextmanager
+def forked_workers():
+    """They have PyTorch already. OpenMP survives a fork only if the child uses one thread."""
+    n_threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with parallel_config(backend="multiprocessing"):
+            yield
+    finally:
+        torch.set_num_threads(n_threads)

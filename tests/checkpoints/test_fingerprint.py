@@ -14,8 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sksearch._execution.checkpoint.fingerprint import fingerprint, value_fingerprint
-from tests.checkpoints.helpers import output_of
 from tests.nets import Module, make_net
+from tests.workers.other_process import OtherProcess
 
 
 def defined(source):
@@ -82,5 +82,4 @@ def all_digests():
 
 
 def test_another_process_agrees():
-    code = f"from {__name__} import *; import json; print(json.dumps(all_digests()))"
-    assert output_of(code, PYTHONHASHSEED="123") == all_digests()
+    assert OtherProcess(all_digests).result() == all_digests()

@@ -7,17 +7,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.linear_model import Ridge
 
 from sksearch import HyperbandSearchCV
 from sksearch._execution.checkpoint import version_1
+from tests import nets
 from tests.checkpoints.helpers import X, query, spy_search, y
 from tests.checkpoints.test_fingerprint import released_values
 from tests.helpers import assert_same_results, fits_of
 
 FOLDER = Path(__file__).parent
 ROWS = np.arange(120.0).reshape(60, 2) % 7
+TIME_AS_TEXT = """'{"test": {"": 0.5}, "fit_time": "long"}'"""
 
 
 def ridge_search(path):
@@ -82,6 +85,12 @@ def test_the_keys_of_version_1_are_those_that_it_wrote():
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "corrupt"),
         (lambda path: query(path, "DROP TABLE fits"), "corrupt"),
         (lambda path: query(path, "UPDATE fits SET outcome = '{'"), "corrupt entry"),
+        (
+            lambda path: query(path, "UPDATE fits SET outcome = CAST(x'ff' AS TEXT)"),
+            "cannot be read",
+        ),
+        (lambda path: query(path, f"UPDATE fits SET outcome = {TIME_AS_TEXT}"), "corrupt entry"),
+        (lambda path: query(path, "UPDATE seeds SET seed = 'x'"), "corrupt entry"),
         (lambda path: query(path, "PRAGMA application_id = 7"), "not an sksearch checkpoint"),
         (lambda path: query(path, "PRAGMA user_version = 3"), "newer format.*Upgrade"),
     ],
@@ -94,3 +103,17 @@ def test_a_bad_file_is_refused_and_left_untouched(path, version, damage, message
     with pytest.raises(ValueError, match=message):
         search.fit(ROWS, ROWS[:, 0] ** 2)
     assert (path.read_bytes(), list(path.parent.iterdir())) == (before, [path])
+
+
+@pytest.mark.parametrize(
+    "damage",
+    ["""contexts SET noise = '{"test": 3}'""", "weights SET arrays = substr(arrays, 1, 99)"],
+)
+def test_corrupt_noise_or_weights_are_refused(path, damage):
+    with torch.random.fork_rng(devices=[]):
+        torch.seed()  # only the weights of an unseeded module are stored
+        net = nets.make_net(module=nets.Module(), max_epochs=1)
+        search = HyperbandSearchCV(net, {}, cv=2, refit=False, checkpoint=path).fit(nets.X, nets.y)
+        query(path, f"UPDATE {damage}")
+        with pytest.raises(ValueError, match="corrupt entry"):
+            search.fit(nets.X, nets.y)

@@ -20,19 +20,15 @@ from sklearn.model_selection import cross_val_score
 
 from sksearch import HyperbandSearchCV
 from sksearch._execution.checkpoint.file import CheckpointFile, _is_on_a_network
-from tests.checkpoints.helpers import N_CHECKED, X, n_stored, output_of, query, spy_search, y
-from tests.helpers import assert_same_results, fits_of, numbered_rows, read_log
+from tests.checkpoints.helpers import N_CHECKED, X, n_stored, query, spy_search, y
+from tests.helpers import FITS, assert_same_results, fits_of, numbered_rows, read_log
 from tests.long_searches.script import make_search, start
-
-
-def kill(process):
-    os.killpg(process.pid, signal.SIGKILL)
-    process.communicate()
+from tests.workers.other_process import OtherProcess
 
 
 def test_after_kill_9_the_search_ends_as_it_would_have(Search, tmp_path, path, monkeypatch):
     options = {"class_name": Search.__name__, "pace": 0.002, "checkpoint": str(path)}
-    kill(start(tmp_path, n_fits=15, **options))
+    start(tmp_path, n_fits=15, **options).kill()
     n_saved = n_stored(path)
     monkeypatch.setenv("FIT_LOG", str(tmp_path / "second log"))
     resumed = make_search(**options).fit(*numbered_rows(300_000))
@@ -50,7 +46,7 @@ def test_fits_are_saved_in_the_middle_of_a_batch(backend, tmp_path, path):
     process = start(tmp_path, n_fits=40, **options)
     time.sleep(1)  # the most that may be lost
     finished = {tuple(line[:4]) for line in read_log(tmp_path / "log") if line[:2] != ["5", "0"]}
-    kill(process)
+    process.kill()
     assert n_stored(path) == len(finished) > 30
 
 
@@ -89,9 +85,8 @@ def test_a_reader_holds_up_neither_saving_nor_ctrl_c(tmp_path, path):
     with open_cursor(path):
         options = {"class_name": "HyperbandSearchCV", "pace": 0.01, "checkpoint": str(path)}
         process = start(tmp_path, n_fits=8, **options)
-        process.send_signal(signal.SIGINT)
-        process.communicate()
-        assert process.returncode == 0
+        os.kill(process.pid, signal.SIGINT)
+        assert process.result()["n_rows"]
         assert n_stored(path) >= n_before + 6
 
 
@@ -107,7 +102,8 @@ def test_nested_and_concurrent_searches_share_a_file(path):
     data = load_diabetes(return_X_y=True)
     search = HyperbandSearchCV(Ridge(), {"alpha": [0.01, 0.1, 1]}, cv=2, checkpoint=path)
     expected = cross_val_score(clone(search).set_params(checkpoint=None), *data, cv=4)
-    np.testing.assert_array_equal(cross_val_score(search, *data, cv=4, n_jobs=2), expected)
+    with parallel_config(backend="multiprocessing"):
+        np.testing.assert_array_equal(cross_val_score(search, *data, cv=4, n_jobs=2), expected)
     assert n_stored(path) == 4 * 3 * 2
     with ThreadPoolExecutor(3) as threads:
         assert len(set(threads.map(lambda _: clone(search).fit(*data).best_score_, range(3)))) == 1
@@ -131,22 +127,16 @@ def test_a_full_disk_does_not_lose_the_search(path, monkeypatch, n_pages):
     assert_same_results(spy_search(HyperbandSearchCV, path).fit(X, y).cv_results_, expected)
 
 
-READ_ONLY = """
-import json, os, sys
-from sksearch import HyperbandSearchCV
-from tests.checkpoints.helpers import X, spy_search, y
-from tests.helpers import FITS
-
-if os.geteuid() == 0:  # root may write anywhere
-    os.seteuid(65534)
-errors = []
-for path in sys.argv[1:]:
-    try:
-        spy_search(HyperbandSearchCV, path).fit(X, y)
-    except ValueError as error:
-        errors.append(str(error))
-print(json.dumps([errors, len(FITS)]))
-"""
+def errors_of_an_ordinary_user(paths):
+    if os.geteuid() == 0:  # root may write anywhere
+        os.seteuid(65534)
+    errors = []
+    for path in paths:
+        try:
+            spy_search(HyperbandSearchCV, path).fit(X, y)
+        except ValueError as error:
+            errors.append(str(error))
+    return errors, len(FITS)
 
 
 def test_missing_permissions_are_named_before_any_training():
@@ -158,7 +148,7 @@ def test_missing_permissions_are_named_before_any_training():
             spy_search(HyperbandSearchCV, each, n_iter=2).fit(X, y)
             each.chmod(mode)
         folder.chmod(0o777), locked.chmod(0o555)
-        errors, n_fits = output_of(READ_ONLY, *paths)
+        errors, n_fits = OtherProcess(errors_of_an_ordinary_user, paths).result()
     causes = [error.split("read-only ")[1].split(",")[0] for error in errors]
     assert (causes, n_fits) == (["file", "folder", "folder"], 0)
 

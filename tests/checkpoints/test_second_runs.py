@@ -1,44 +1,21 @@
 """A script is run, perhaps edited, and run again in a new process."""
 
+import runpy
+import sys
+import warnings
+from contextlib import chdir
+from unittest import mock
+
 import pytest
-
-from tests.checkpoints.helpers import output_of
-
-# One interpreter runs all scripts, each in its own folder, since starting one takes seconds.
-DRIVER = """
-import json, os, runpy, sqlite3, sys, warnings, pathlib, sklearn
+import sklearn
+import torch
 from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
-from sksearch import HyperbandSearchCV
 
-found = {}
-for folder in sorted(pathlib.Path(sys.argv[1]).iterdir()):
-    os.chdir(folder)
-    sys.path[0] = str(folder)
-    for name in "utils", "late_install":
-        sys.modules.pop(name, None)
-    with sklearn.config_context(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        script = runpy.run_path("script.py", run_name="__main__")
-        model, scoring, X, y = (script[name] for name in ("model", "scoring", "X", "y"))
-        search = HyperbandSearchCV(model, script["grid"], scoring=scoring, cv=2, checkpoint="db")
-        try:
-            search.fit(X, y)
-        except ValueError as error:
-            found[folder.name] = {"error": str(error)}
-            continue
-        messages = [str(each.message) for each in caught]
-        best = clone(model).set_params(**search.best_params_)
-        found[folder.name] = {
-            "score": search.best_score_,
-            "plain": cross_val_score(best, X, y, scoring=scoring, cv=2).mean(),
-            "n_fits": int(search.cv_results_["n_folds"].sum()),
-            "n_reused": search.n_reused_fits_,
-            "n_stored": sqlite3.connect("db").execute("SELECT count(*) FROM fits").fetchone()[0],
-            "warnings": messages,
-        }
-print(json.dumps(found))
-"""
+from sksearch import HyperbandSearchCV
+from tests.checkpoints.helpers import n_stored
+from tests.workers.other_process import OtherProcess
+
 OPENING = """
 import functools, pathlib, pickle
 import numpy as np, pandas as pd, scipy.stats, sklearn
@@ -141,18 +118,51 @@ NETS = {  # in this order, since a seed stays
 }
 
 
-def two_runs(folder, scripts):
-    for run in "12":
-        for name, script in scripts.items():
-            (folder / name).mkdir(exist_ok=True)
-            (folder / name / "script.py").write_text((OPENING + script).replace("RUN", run))
-            (folder / name / "utils.py").write_text(f"def helper(X): return X**{run}")
-        yield output_of(DRIVER, folder, PYTHONHASHSEED=run)
+def search_as_the_script_says():
+    with sklearn.config_context(), warnings.catch_warnings(record=True, action="always") as caught:
+        warnings.simplefilter("ignore", ResourceWarning)  # of what other tests left behind
+        script = runpy.run_path("script.py", run_name="__main__")
+        model, scoring, X, y = (script[name] for name in ("model", "scoring", "X", "y"))
+        search = HyperbandSearchCV(model, script["grid"], scoring=scoring, cv=2, checkpoint="db")
+        try:
+            search.fit(X, y)
+        except ValueError as error:
+            return {"error": str(error)}
+        messages = [str(each.message) for each in caught]
+        best = clone(model).set_params(**search.best_params_)
+        return {
+            "score": search.best_score_,
+            "plain": cross_val_score(best, X, y, scoring=scoring, cv=2).mean(),
+            "n_fits": int(search.cv_results_["n_folds"].sum()),
+            "n_reused": search.n_reused_fits_,
+            "n_stored": n_stored("db"),
+            "warnings": messages,
+        }
+
+
+def run_all_scripts(parent, run):
+    """One after another in this process, each in a folder of its own."""
+    found = {}
+    for name, script in (EDITS | REPAIRS | UNCHANGED | NETS).items():
+        (folder := parent / name).mkdir(exist_ok=True)
+        (folder / "script.py").write_text((OPENING + script).replace("RUN", run))
+        (folder / "utils.py").write_text(f"def helper(X): return X**{run}")
+        # Cached bytecode could hide the edit of utils.py.
+        imports = {"path": [str(folder), *sys.path], "dont_write_bytecode": True}
+        with chdir(folder), mock.patch.multiple(sys, **imports):
+            found[name] = search_as_the_script_says()
+        for module in "utils", "late_install":
+            sys.modules.pop(module, None)
+    return found
 
 
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
-    first, second = two_runs(tmp_path_factory.mktemp("scripts"), EDITS | REPAIRS | UNCHANGED | NETS)
+    folder = tmp_path_factory.mktemp("scripts")
+    with torch.random.fork_rng(devices=[]):
+        torch.seed()  # as in a new process, whatever other tests have set
+        first = run_all_scripts(folder, "1")
+    second = OtherProcess(run_all_scripts, folder, "2").result()
     return {name: (first[name], second[name]) for name in first}
 
 

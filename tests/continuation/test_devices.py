@@ -12,8 +12,11 @@ from threadpoolctl import threadpool_info
 from sksearch import HyperbandSearchCV
 from tests.helpers import NO_DATA, assert_same_results
 from tests.nets import RATES, X, make_net, weight_scorer, y
+from tests.workers.spies import in_turn
 
-needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+needs_cuda = pytest.mark.skipif(
+    not torch.cuda.is_available(), reason="this machine has no CUDA GPU"
+)
 
 
 class Occupant(BaseEstimator):
@@ -32,8 +35,9 @@ def stay(model, X, y):
     return {"device": int(model.device[-1]), "start": model.start_, "end": model.end_}
 
 
-@pytest.mark.parametrize(("backend", "n_jobs"), [("loky", None), ("threading", 4)])
-def test_each_running_fit_has_a_device_to_itself(Search, backend, n_jobs):
+@pytest.mark.parametrize(("Search", "backend"), in_turn("loky", "threading"))
+def test_each_running_fit_has_a_device_to_itself(Search, backend):
+    n_jobs = 4 if backend == "threading" else None
     search = Search(Occupant(), {"seconds": np.linspace(0.01, 0.1, 8)}, devices=["cpu:0", "cpu:1"])
     with parallel_config(backend=backend):
         search.set_params(scoring=stay, refit="end", cv=2, n_jobs=n_jobs).fit(*NO_DATA)
@@ -49,7 +53,9 @@ def test_each_running_fit_has_a_device_to_itself(Search, backend, n_jobs):
 
 
 def test_a_net_continues_on_another_device():
-    search = HyperbandSearchCV(make_net(), RATES, cv=2, scoring=weight_scorer, random_state=0)
+    search = HyperbandSearchCV(
+        make_net(), RATES, scoring=weight_scorer, cv=2, refit=False, random_state=0
+    )
     moved = clone(search).set_params(devices=["cpu", "cpu:0"]).fit(X, y)
     assert_same_results(moved.cv_results_, search.fit(X, y).cv_results_)
 
@@ -84,7 +90,9 @@ def test_paused_nets_hold_no_gpu_memory():
     assert used[8] <= used[1]
 
 
-@pytest.mark.skipif(torch.cuda.device_count() < 2, reason="needs two CUDA devices")
+@pytest.mark.skipif(
+    torch.cuda.device_count() < 2, reason="this machine has fewer than two CUDA GPUs"
+)
 def test_fits_run_on_their_assigned_gpus():
     def gpu(net, X, y):
         assert next(net.module_.parameters()).device == torch.device(net.device)

@@ -1,5 +1,5 @@
-import gc
 import pickle
+import weakref
 
 from sklearn.datasets import make_classification
 from sklearn.ensemble import RandomForestClassifier
@@ -21,23 +21,24 @@ def run(scoring="neg_log_loss", **options):
     )
 
 
-def n_models_in_memory():
-    return sum(type(each) is Frozen and len(each.data) > 0 for each in gc.get_objects())
+def test_eliminated_models_are_released_at_once(monkeypatch):
+    def noting(frozen, *args, **kwargs):
+        initialise(frozen, *args, **kwargs)
+        ever_paused.append(weakref.ref(frozen))
 
-
-def test_eliminated_models_are_released_at_once():
-    held = {}
+    def n_in_memory():
+        return sum(len(frozen.data) > 0 for each in ever_paused if (frozen := each()))
 
     def scorer(forest, X, y):
         if forest.n_estimators > 1:
-            held.setdefault(forest.n_estimators, n_models_in_memory() - before)
+            held.setdefault(forest.n_estimators, n_in_memory())
         return forest.max_depth
 
-    gc.collect()
-    before = n_models_in_memory()
+    initialise, ever_paused, held = Frozen.__init__, [], {}
+    monkeypatch.setattr(Frozen, "__init__", noting)
     search = run(scorer, n_brackets=1)
     assert held == {3: 3 * 2 + 1, 9: 1 * 2}  # survivors times folds, and the one just trained
-    assert n_models_in_memory() == before
+    assert n_in_memory() == 0
     assert b"tree_" not in pickle.dumps(
         search.set_params(scoring=None).__dict__ | {"scorer_": None}
     )

@@ -1,11 +1,12 @@
 import pickle
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 import pytest
 import torch
-from joblib import Parallel, delayed, parallel_config
+from joblib import parallel_config
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -27,7 +28,9 @@ from sksearch import HyperbandSearchCV
 from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.training import seeded_fit, train
 from tests.helpers import assert_same_results, budgets_reached, same_for_any_n_jobs
-from tests.nets import RATES, Module, X, make_net, weight_scorer, weights, y
+from tests.nets import RATES, Module, X, forked_workers, make_net, weight_scorer, weights, y
+from tests.workers.other_process import OtherProcess
+from tests.workers.spies import in_turn
 
 EPOCHS = []
 UNSEEDED_SPLIT = ValidSplit(0.3)
@@ -105,11 +108,15 @@ def test_pauses_change_no_weight(name):
     np.testing.assert_array_equal(weights(net), weights(expected))
 
 
+def final_weights(name, paused):
+    return weights(stretch(NETS[name], 9, paused)[0])
+
+
 @pytest.mark.parametrize("name", ["one cycle", "checkpoint"])
 def test_a_net_continues_in_another_process(name):
     _, paused = stretch(NETS[name], 3, None)
-    [(net, _)] = Parallel(2)([delayed(stretch)(NETS[name], 9, paused)])
-    np.testing.assert_array_equal(weights(net), weights(straight_through(NETS[name])))
+    continued = OtherProcess(final_weights, name, paused).result()
+    np.testing.assert_array_equal(continued, weights(straight_through(NETS[name])))
 
 
 def test_epochs_trained_are_the_budgets_reached(Search):
@@ -123,7 +130,7 @@ def test_epochs_trained_are_the_budgets_reached(Search):
     assert vars(best).keys() == vars(clone(best).fit(X, y)).keys()
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.parametrize(("Search", "backend"), in_turn("threading", "loky"))
 def test_a_search_is_repeatable_and_leaves_the_generators_alone(Search, backend):
     search = Search(make_net(), RATES, cv=2, scoring=weight_scorer, random_state=0)
     search.set_params(**same_for_any_n_jobs(Search))
@@ -141,7 +148,8 @@ def test_no_candidate_loads_anothers_checkpoint(tmp_path, temp_folder):
     files = tmp_path / "files"
     saving = [Checkpoint(load_best=True, dirname=files, f_pickle="net.pkl"), TrainEndCheckpoint()]
     options = {"cv": 2, "scoring": weight_scorer, "random_state": 0, "refit": False}
-    on_disk = HyperbandSearchCV(stopping(*saving), RATES, n_jobs=2, **options).fit(X, y)
+    with forked_workers():
+        on_disk = HyperbandSearchCV(stopping(*saving), RATES, n_jobs=2, **options).fit(X, y)
     in_memory = stopping(EarlyStopping(patience=99, threshold=0, load_best=True))
     expected = HyperbandSearchCV(in_memory, RATES, **options).fit(X, y)
     assert_same_results(on_disk.cv_results_, expected.cv_results_)
@@ -150,7 +158,7 @@ def test_no_candidate_loads_anothers_checkpoint(tmp_path, temp_folder):
 
 def test_no_candidate_starts_from_the_files_of_an_earlier_refit():
     saver = Checkpoint(dirname="files")
-    net = stopping(saver, LoadInitState(saver))
+    net = stopping(saver, LoadInitState(saver)).set_params(max_epochs=3)
     search = HyperbandSearchCV(net, RATES, cv=2, scoring=weight_scorer, random_state=0)
     first = clone(search).fit(X, y)
     assert_same_results(search.fit(X, y).cv_results_, first.cv_results_)
@@ -160,7 +168,9 @@ def test_a_diverged_net_is_dropped_and_the_search_still_ends(Search):
     def scorer(net, X, y):
         return np.nan if net.lr == 0.3 else net.lr
 
-    search = Search(make_net(), RATES, cv=2, scoring=scorer, n_iter=None, max_time=600, refit=False)
+    search = Search(
+        make_net(batch_size=-1), RATES, cv=2, scoring=scorer, n_iter=None, max_time=600, refit=False
+    )
     with pytest.warns(UserWarning, match="non-finite"):
         results = search.fit(X, y).cv_results_
     assert (results["param_lr"] == 0.3).sum() <= 2
@@ -177,15 +187,21 @@ def test_the_nets_own_split_is_fixed_and_never_the_scoring_fold():
 DATASET = TensorDataset(torch.from_numpy(X), torch.from_numpy(y))
 
 
+@cache
+def search_on_arrays(resource):
+    budget = {"resource": resource, "min_resources": 20 if resource == "n_samples" else "auto"}
+    search = HyperbandSearchCV(make_net(max_epochs=3), RATES, cv=2, random_state=0, **budget)
+    return search.fit(X, y)
+
+
 @pytest.mark.parametrize(
     "features", [SliceDict(X=X), SliceDataset(DATASET), torch.from_numpy(X)], ids=type
 )
-@pytest.mark.parametrize("budget", [{}, {"resource": "n_samples", "min_resources": 20}], ids=str)
-def test_skorch_containers_work_unconverted(features, budget, tmp_path):
-    search = HyperbandSearchCV(make_net(max_epochs=3), RATES, cv=2, random_state=0, **budget)
-    expected = clone(search).fit(X, y).cv_results_
-    search.set_params(checkpoint=tmp_path / "search.db")
-    assert_same_results(search.fit(features, y).cv_results_, expected)
+@pytest.mark.parametrize("resource", ["auto", "n_samples"])
+def test_skorch_containers_work_unconverted(features, resource, tmp_path):
+    expected = search_on_arrays(resource)
+    search = clone(expected).set_params(checkpoint=tmp_path / "search.db")
+    assert_same_results(search.fit(features, y).cv_results_, expected.cv_results_)
 
 
 def test_a_bare_dataset_gets_advice(Search):

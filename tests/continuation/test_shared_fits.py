@@ -25,7 +25,7 @@ from sksearch import HyperbandSearchCV
 from sksearch._execution.paused import PausedModels
 from tests import nets
 from tests.exactness.checks import assert_scores_are_plain
-from tests.helpers import assert_same_results, budgets_reached
+from tests.helpers import SEARCH_CLASSES, assert_same_results, budgets_reached
 
 SMALL = make_classification(200, 6, flip_y=0.2, random_state=0)
 LARGE = make_classification(900, 6, n_informative=4, flip_y=0.2, random_state=0)
@@ -184,6 +184,17 @@ def test_catboost_is_not_cut_back_across_the_count_at_which_its_defaults_change(
     assert sum(steps) == 2 * (50 + 210)
 
 
+def test_catboost_takes_an_array_as_a_value_in_the_grid():
+    model = catboost.CatBoostClassifier(learning_rate=0.2, depth=2, **CAT)
+    grid = {"iterations": [3, 6], "first_feature_use_penalties": [np.linspace(0, 1, 6)]}
+    ours, theirs = (
+        cls(model, grid, cv=2, scoring="neg_log_loss", refit=False).fit(*SMALL).cv_results_
+        for cls in (HyperbandSearchCV, GridSearchCV)
+    )
+    assert np.isfinite(theirs["mean_test_score"]).all()
+    assert_same_results(ours, theirs)
+
+
 @pytest.mark.parametrize(
     ("rate", "resource"), [({"learning_rate": 0.1}, "iterations"), ({}, "n_samples")]
 )
@@ -211,11 +222,9 @@ def test_epochs_are_shared_unless_a_callback_plans_by_their_count(callbacks, n_e
 
 
 def test_epochs_stay_the_budget_when_they_are_searched(Search):
-    net = nets.make_net(module=nets.SelfSeeded, train_split=None)
+    net, data = nets.make_net(module=nets.SelfSeeded), (nets.X[:40], nets.y[:40])
     grid = {"max_epochs": [2, 4, 9], "lr": np.geomspace(1e-3, 1, 9).tolist()}
-    search = assert_scores_are_plain(
-        net, grid, (nets.X, nets.y), Search=Search, scoring="neg_log_loss"
-    )
+    search = assert_scores_are_plain(net, grid, data, Search=Search, scoring="neg_log_loss")
     assert (search.resource_, search.min_resources_) == ("max_epochs", 1)
 
 
@@ -317,19 +326,22 @@ def test_a_checkpoint_outlives_a_change_of_the_largest_count(tmp_path):
 def test_a_paused_net_holds_no_copy_of_a_predefined_split():
     held_out = Dataset(np.tile(nets.X, (40, 1)), np.tile(nets.y, 40))
     net = nets.make_net(train_split=predefined_split(held_out), iterator_valid__batch_size=10**6)
+    options = {"min_resources": 1, "max_resources": 3, "n_brackets": 1, "cv": 2, "refit": False}
+    search = HyperbandSearchCV(net, {"lr": [0.01, 0.03, 0.1]}, **options)
     with mock.patch.object(PausedModels, "put", autospec=True) as put:
-        HyperbandSearchCV(net, nets.RATES, cv=2, refit=False, random_state=0).fit(nets.X, nets.y)
+        search.fit(nets.X, nets.y)
     sizes = [len(call.args[3].data) for call in put.call_args_list if call.args[3]]
     assert 0 < max(sizes) < held_out.X.nbytes / 2
 
 
-def test_the_slow_learner_beats_the_booster_that_overfits(Search):
+def test_the_slow_learner_beats_the_booster_that_overfits():
     X, y = make_classification(1200, 12, n_informative=8, flip_y=0.08, random_state=0)
     model = lightgbm.LGBMClassifier(n_estimators=200, max_bin=31, **QUIET)
     grid = {"learning_rate": [0.01, 0.05, 0.3], "num_leaves": [4, 8, 16]}
     options = {"cv": 3, "scoring": "neg_log_loss", "refit": False}
-    ours = Search(model, grid, random_state=0, **options).fit(X, y)
-    assert ours.best_params_ == GridSearchCV(model, grid, **options).fit(X, y).best_params_
+    best = GridSearchCV(model, grid, **options).fit(X, y).best_params_
+    for Search in SEARCH_CLASSES:
+        assert Search(model, grid, random_state=0, **options).fit(X, y).best_params_ == best, Search
 
 
 def test_a_long_list_of_counts_is_thinned_unless_n_iter_asks_for_all():

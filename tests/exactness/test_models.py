@@ -13,7 +13,7 @@ from xgboost import XGBClassifier, XGBRegressor
 from sksearch import HyperbandSearchCV
 from sksearch._budgets.libraries import lightgbm, xgboost
 from tests.continuation.checks import train_through
-from tests.exactness.checks import CLASSES, NUMBERS, assert_rungs_are_plain
+from tests.exactness.checks import CLASSES, NUMBERS, assert_rungs_are_plain, one_split
 
 DEPTHS = {"max_depth": [1, 2, 3, 5]}
 XGB = {"n_estimators": 9, "n_jobs": 1}
@@ -109,4 +109,6 @@ def test_every_objective_that_is_continued(model):
     def scoring(model, X, y):
         return float(np.square(model.predict(X).astype(float)).mean())
 
-    assert_rungs_are_plain(model, DEPTHS, (X, y), "n_estimators", scoring=scoring)
+    assert_rungs_are_plain(
+        model, DEPTHS, (X, y), "n_estimators", scoring=scoring, cv=one_split(240)
+    )

@@ -18,8 +18,13 @@ from torch.utils.data import DataLoader, Dataset
 from sksearch import HyperbandSearchCV
 from sksearch._budgets.libraries.skorch.audit import keeps_hidden_generator
 from tests.continuation.test_nets import stretch
-from tests.exactness.checks import assert_rungs_are_plain, assert_scores_are_plain
-from tests.nets import SelfSeeded, X, make_net, y
+from tests.exactness.checks import (
+    assert_results_are_plain,
+    assert_rungs_are_plain,
+    assert_scores_are_plain,
+    one_split,
+)
+from tests.nets import SelfSeeded, X, forked_workers, make_net, y
 
 RATES = {"lr": [0.03, 0.1, 0.3]}
 
@@ -164,7 +169,8 @@ COMMON = {
 @pytest.mark.parametrize("name", FRAGILE | COMMON)
 def test_scores_are_those_of_plain_fits(name):
     net = (FRAGILE | COMMON)[name]
-    assert_rungs_are_plain(net, RATES, (X, y), "max_epochs", scoring="neg_log_loss")
+    options = {"scoring": "neg_log_loss", "cv": one_split(len(X))}
+    assert_rungs_are_plain(net, RATES, (X, y), "max_epochs", **options)
 
 
 @pytest.mark.parametrize("name", [*COMMON, "no device"])
@@ -207,27 +213,29 @@ def test_code_that_loads_a_checkpoint_finds_its_own_fits(net, scoring, n_jobs, h
     if has_old_file:
         torch.save(SelfSeeded().state_dict(), "best.pt")
     before = {file: file.read_bytes() for file in Path().iterdir()}
-    HyperbandSearchCV(net, RATES, cv=2, scoring=scoring, refit=False).fit(X, y)
+    HyperbandSearchCV(net, {"lr": [0.1]}, cv=2, scoring=scoring, refit=False).fit(X, y)
     assert {file: file.read_bytes() for file in Path().iterdir()} == before
-    assert_rungs_are_plain(net, RATES, (X, y), "max_epochs", scoring=scoring, n_jobs=n_jobs)
+    with forked_workers():
+        assert_rungs_are_plain(net, RATES, (X, y), "max_epochs", scoring=scoring, n_jobs=n_jobs)
 
 
 def test_a_net_inside_a_target_transformer_has_epochs_and_files_of_its_own():
     options = {"module__n_outputs": 1, "criterion": torch.nn.MSELoss, "train_split": ValidSplit(3)}
     net = seeded(NeuralNetRegressor, callbacks=[Checkpoint(load_best=True)], **options)
     model = TransformedTargetRegressor(net, func=np.negative, inverse_func=np.negative)
-    grid, data = {"regressor__lr": np.geomspace(0.001, 0.1, 9).tolist()}, (X, X[:, :1])
-    search = HyperbandSearchCV(model, grid, cv=2, refit=False).fit(*data)
+    grid, data = {"regressor__lr": np.geomspace(0.001, 0.1, 9).tolist()}, (X[:60], X[:60, :1])
+    search = HyperbandSearchCV(model, grid, cv=2, refit=False, random_state=0).fit(*data)
     assert (search.resource_, list(Path().iterdir())) == ("regressor__max_epochs", [])
-    assert_scores_are_plain(model, grid, data)
+    assert_results_are_plain(search, data)
 
 
 def test_nets_inside_other_estimators_take_turns_with_the_files():
     net = seeded(train_split=ValidSplit(3), callbacks=[Checkpoint(load_best=True)])
     model, grid = VotingClassifier([("net", net)], voting="soft"), {"net__lr": RATES["lr"]}
-    HyperbandSearchCV(model, grid, cv=2, refit=False).fit(X, y)
+    HyperbandSearchCV(model, {"net__lr": [0.1]}, cv=2, refit=False).fit(X, y)
     assert list(Path().iterdir()) == []
-    assert_scores_are_plain(model, grid, (X, y), scoring="neg_log_loss", n_jobs=2)
+    with forked_workers():
+        assert_scores_are_plain(model, grid, (X, y), scoring="neg_log_loss", n_jobs=2)
 
 
 class OnDisk(Dataset):

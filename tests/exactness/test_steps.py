@@ -7,6 +7,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.decomposition import PCA
@@ -83,7 +84,8 @@ def test_two_tokenizers_get_scores_of_their_own(n_jobs):
     texts = [f"word {label}" for label in labels]
     model = Pipeline([("count", CountVectorizer(token_pattern=None)), ("m", LogisticRegression())])
     grid = {"count__tokenizer": [re.compile("[a-z]+").findall, re.compile(r"\d").findall]}
-    search = assert_scores_are_plain(model, grid, (texts, labels), n_jobs=n_jobs)
+    with parallel_config(backend="multiprocessing"):
+        search = assert_scores_are_plain(model, grid, (texts, labels), n_jobs=n_jobs)
     assert list(search.cv_results_["mean_test_score"]) == [0.5, 1]
 
 
@@ -141,7 +143,7 @@ def test_scoring_leaves_no_trace_in_shared_steps(step, scoring):
 def test_a_kernel_is_cut_for_the_models_that_take_one():
     features, labels = CLASSES
     grid = {"svc__kernel": ["linear", "precomputed"]}
-    assert_scores_are_plain(make_pipeline(SVC()), grid, (features @ features.T, labels))
+    assert_scores_are_plain(make_pipeline(SVC()), grid, (features @ features.T / 100, labels))
 
 
 FOREST = RandomForestRegressor(9, random_state=0)

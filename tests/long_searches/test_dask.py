@@ -1,9 +1,6 @@
 import os
-import subprocess
-import sys
 import time
 import warnings
-from pathlib import Path
 
 import dask
 import numpy as np
@@ -23,14 +20,17 @@ from tests.helpers import (
 )
 from tests.nets import RATES, X, make_net, weight_scorer, y
 from tests.workers import spies
+from tests.workers.other_process import OtherProcess, start_fork_server
 from tests.workers.spies import scripted
 
 
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    config = {"scheduler.allowed-failures": 1, "worker.multiprocessing-method": "forkserver"}
+    start_fork_server()  # workers then start, and start again, without importing anything
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        dask.config.set({f"distributed.{key}": value for key, value in config.items()}),
         LocalCluster(2, **options) as cluster,
         Client(cluster) as client,
     ):
@@ -43,11 +43,14 @@ def on_cluster_and_local(search, *data):
     return remote.cv_results_, search.fit(*data).cv_results_
 
 
-def test_continued_nets_give_the_local_results(client, Search):
-    search = Search(make_net(), RATES, cv=2, scoring=weight_scorer, random_state=0)
-    assert_same_results(
-        *on_cluster_and_local(search.set_params(**same_for_any_n_jobs(Search)), X, y)
-    )
+def test_continued_nets_give_the_local_results(client):
+    search = HyperbandSearchCV(make_net(), RATES, cv=2, scoring=weight_scorer, random_state=0)
+    assert_same_results(*on_cluster_and_local(search.set_params(refit=False), X, y))
+
+
+def test_every_search_gives_the_local_results(client, Search):
+    search = scripted(Search, **same_for_any_n_jobs(Search))
+    assert_same_results(*on_cluster_and_local(search, spies.X))
 
 
 class Announced(np.ndarray):
@@ -135,25 +138,27 @@ class Unloadable(np.ndarray):
         return int, ("not a number",)
 
 
-def test_data_that_cannot_be_loaded_raises_and_is_released(client):
+@pytest.mark.parametrize("max_fit_time", [None, 99])
+def test_data_that_cannot_be_loaded_raises_and_is_released(client, max_fit_time):
     with parallel_config(backend="dask"), pytest.raises(ValueError, match="not a number"):
-        scripted(HyperbandSearchCV).fit(spies.X.view(Unloadable))
+        scripted(HyperbandSearchCV, max_fit_time=max_fit_time, n_jobs=1).fit(
+            spies.X.view(Unloadable)
+        )
     assert_all_is_released(client)
 
 
+def search_slowly(address, log):
+    with Client(address), parallel_config(backend="dask"):
+        scripted(HyperbandSearchCV, log=log, pace=0.3).fit(spies.X)
+
+
 def test_the_data_goes_when_the_client_is_killed(client, tmp_path):
-    code = f"""
-import distributed, joblib, sksearch
-from tests.workers.spies import X, scripted
-with distributed.Client({client.scheduler.address!r}), joblib.parallel_config(backend="dask"):
-    scripted(sksearch.HyperbandSearchCV, log={str(tmp_path / "log")!r}, pace=0.3).fit(X)
-"""
-    with subprocess.Popen([sys.executable, "-c", code], cwd=Path(__file__).parents[2]) as process:
-        while not (tmp_path / "log").exists():
-            assert process.poll() is None
-            time.sleep(0.02)
-        assert n_held(client)
-        process.kill()
+    process = OtherProcess(search_slowly, client.scheduler.address, tmp_path / "log")
+    while not (tmp_path / "log").exists():
+        assert process.is_alive(), process.result()
+        time.sleep(0.02)
+    assert n_held(client)
+    process.kill()
     assert_all_is_released(client)
 
 

@@ -1,9 +1,9 @@
-import json
 import os
 import signal
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from sklearn.exceptions import FitFailedWarning, NotFittedError
 
 from tests.helpers import BEST, GRID, NO_DATA, Logged, formula_search, numbered_rows, read_log
@@ -11,12 +11,14 @@ from tests.long_searches.script import start
 
 
 @pytest.mark.parametrize(
-    ("class_name", "send"), [("HyperbandSearchCV", os.killpg), ("HyperJumpSearchCV", os.kill)]
+    ("class_name", "backend", "send"),
+    [("HyperbandSearchCV", "loky", os.killpg), ("HyperJumpSearchCV", "multiprocessing", os.kill)],
 )
-def test_ctrl_c_stops_the_workers_and_keeps_the_results(tmp_path, class_name, send):
-    process = start(tmp_path, n_fits=12, class_name=class_name, pace=0.1, n_jobs=2, racing=False)
+def test_ctrl_c_stops_the_workers_and_keeps_the_results(tmp_path, class_name, backend, send):
+    options = {"class_name": class_name, "backend": backend, "n_jobs": 2, "racing": False}
+    process = start(tmp_path, n_fits=12, pace=0.1, **options)
     send(process.pid, signal.SIGINT)
-    report = json.loads(process.communicate(timeout=60)[0])
+    report = process.result()
     assert (report["workers"], report["files"]) == ([], [])
     assert 1 <= report["n_rows"] < len(read_log(tmp_path / "log")) / 2 + 1 < 12
 
@@ -42,7 +44,7 @@ def test_an_interrupted_search_shows_nothing_of_an_earlier_fit(Search):
 def test_a_dead_worker_costs_only_its_own_fit(Search):
     space = [GRID | {"a": range(1, 6)}, {"a": [0]}]
     search = Search(Logged(fatal_a=0, steps=3), space, resource="steps", cv=[([0], [1])], n_jobs=2)
-    with pytest.warns(FitFailedWarning, match="worker process died"):
+    with parallel_config("multiprocessing"), pytest.warns(FitFailedWarning, match="process died"):
         search.set_params(initial_params=[{"a": 0}, {"a": 1}]).fit(*numbered_rows(2))
     results = search.cv_results_
     np.testing.assert_array_equal(np.isnan(results["mean_test_score"]), results["param_a"] == 0)

@@ -1,6 +1,7 @@
 """How data and settings reach the workers of each backend."""
 
 import os
+import time
 import warnings
 
 import numpy as np
@@ -10,10 +11,11 @@ from joblib import parallel_config
 from joblib.parallel import ThreadingBackend
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import cross_val_score
 
 from sksearch import HyperbandSearchCV
-from tests.helpers import GRID, Logged, assert_same_results
+from tests.helpers import BEST, GRID, assert_same_results, same_for_any_n_jobs
 from tests.workers import spies
 from tests.workers.spies import X, events, scripted
 
@@ -83,9 +85,56 @@ def test_workers_are_kept_for_the_next_search(tmp_path):
     assert len(pids) < 2 * 3
 
 
+class HoldsUpOneWorker:
+    """The second process that unpickles it waits for the file "go", and the first for that one."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def __reduce__(self):
+        return _hold_up, (self.folder,)
+
+
+def _hold_up(folder):
+    try:
+        (folder / "first").mkdir()
+        awaited = folder / "second"
+    except FileExistsError:
+        (folder / "second").write_text(str(os.getpid()))
+        awaited = folder / "go"
+    while not awaited.exists():
+        time.sleep(0.01)
+
+
+def test_a_worker_that_is_still_starting_is_kept_and_serves_a_later_search(tmp_path):
+    def pid_once_both_work(model, X, y=None):
+        (tmp_path / f"working {os.getpid()}").touch()
+        while len(list(tmp_path.glob("working *"))) < 2:
+            time.sleep(0.01)
+        return os.getpid()
+
+    search = HyperbandSearchCV(Indifferent(), {"a": [1]}, cv=2, n_jobs=2, refit=False)
+    try:
+        search.fit(pd.DataFrame({"cell": [HoldsUpOneWorker(tmp_path), 0]}))
+        assert search.fit(X).best_score_ == 1  # it ends as well before that worker is ready
+    finally:
+        (tmp_path / "go").touch()
+    results = search.set_params(scoring=pid_once_both_work).fit(X).cv_results_
+    slow = int((tmp_path / "second").read_text())
+    assert slow in (results["split0_test_score"][0], results["split1_test_score"][0])
+
+
+def test_the_death_of_a_worker_of_the_default_backend_is_noticed():
+    space = {"a": [4, 5], "b": [1]}
+    search = scripted(HyperbandSearchCV, space, act=spies.die, when=[(5, 1, 4)], racing=False)
+    with pytest.warns(FitFailedWarning, match="(?s)1 fits failed.*process died"):
+        assert search.set_params(n_jobs=2).fit(X).best_params_ == BEST
+
+
 def test_max_fit_time_works_inside_parallel_cross_validation():
     search = HyperbandSearchCV(Indifferent(), {"a": [1, 2]}, cv=2, max_fit_time=99)
-    assert list(cross_val_score(search, X, cv=2, n_jobs=2, error_score="raise")) == [2, 2]
+    outer = [(np.arange(20), np.arange(20, 40))]
+    assert list(cross_val_score(search, X, cv=outer, n_jobs=2, error_score="raise")) == [2]
 
 
 class CountsLate(ThreadingBackend):
@@ -103,7 +152,7 @@ class CountsLate(ThreadingBackend):
 
 
 def test_a_backend_that_must_be_configured_first_works(Search):
-    options = {"batch_size": 2} if hasattr(Search(Logged()), "batch_size") else {}
+    options = same_for_any_n_jobs(Search)
     with parallel_config(backend=CountsLate(), n_jobs=-1):
         found = scripted(Search, GRID, **options).fit(X)
     assert_same_results(found.cv_results_, scripted(Search, **options).fit(X).cv_results_)

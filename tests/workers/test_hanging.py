@@ -13,26 +13,30 @@ from sklearn.exceptions import FitFailedWarning
 from sksearch import HyperbandSearchCV
 from tests.helpers import BEST
 from tests.workers import spies
-from tests.workers.spies import X, events, scripted
+from tests.workers.spies import X, events, in_turn, scripted
 
 FEW = {"a": [3, 4, 5], "b": [1]}
 
 
 @pytest.mark.parametrize(
-    ("backend", "n_jobs", "act"),
-    [("loky", 1, spies.hang_in_compiled_code), ("multiprocessing", 2, spies.hang)],
+    ("backend", "n_jobs", "act", "a", "fold"),
+    [
+        # The last fit, so that the test need not wait for another interpreter to start.
+        ("loky", 1, spies.hang_in_compiled_code, 5, 4),
+        ("multiprocessing", 2, spies.hang, 3, 2),
+    ],
 )
-def test_max_fit_time_ends_a_fit_and_its_process(backend, n_jobs, act, tmp_path):
+def test_max_fit_time_ends_a_fit_and_its_process(backend, n_jobs, act, a, fold, tmp_path):
     options = {"n_jobs": n_jobs, "max_fit_time": 0.5, "error_score": -1.0, "racing": False}
     search = scripted(
-        HyperbandSearchCV, FEW, log=tmp_path / "log", act=act, when=[(3, 1, 2)], **options
+        HyperbandSearchCV, FEW, log=tmp_path / "log", act=act, when=[(a, 1, fold)], **options
     )
     with parallel_config(backend=backend), pytest.warns(FitFailedWarning, match="max_fit_time=0.5"):
         search.fit(X)
-    splits = np.array([search.cv_results_[f"split{fold}_test_score"] for fold in range(5)])
-    assert np.argwhere(splits == -1).tolist() == [[2, 0]]
+    splits = np.array([search.cv_results_[f"split{each}_test_score"] for each in range(5)])
+    assert np.argwhere(splits == -1).tolist() == [[fold, FEW["a"].index(a)]]
     assert search.best_params_ == BEST
-    [pid] = [event[3] for event in events(tmp_path / "log") if event[:3] == (3, 1, 2)]
+    [pid] = [event[3] for event in events(tmp_path / "log") if event[:3] == (a, 1, fold)]
     assert not psutil.pid_exists(pid)
 
 
@@ -67,7 +71,7 @@ def test_the_smaller_counts_of_a_shared_fit_survive_its_timeout():
     assert list(np.isnan(search.cv_results_["mean_test_score"])) == [False, False, True]
 
 
-@pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
+@pytest.mark.parametrize(("Search", "backend"), in_turn("threading", "multiprocessing"))
 def test_under_max_time_one_stuck_fit_holds_nothing_up(Search, backend):
     first = scripted(Search).fit(X).cv_results_["params"][0]
     stuck = [(first["a"], first["b"], fold) for fold in range(5)]

@@ -11,7 +11,7 @@ from sksearch import HyperbandSearchCV
 from tests.helpers import assert_same_results
 
 os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # keeps it on loopback, on Linux too
-ray = pytest.importorskip("ray", reason="pip install ray to test its backend")
+ray = pytest.importorskip("ray", reason="Ray is not installed; `pip install ray` to run this")
 
 
 def test_a_search_runs_on_ray_without_a_call_to_init(monkeypatch):

@@ -1,0 +1,59 @@
+"""Running a function in a process that shares nothing with the tests, not even its hash seed.
+
+Each is forked from one new interpreter, which does the slow imports once for all of them.
+"""
+
+import multiprocessing
+import os
+import signal
+import traceback
+from functools import cache
+from multiprocessing import forkserver
+from pathlib import Path
+from unittest import mock
+
+_SLOW_IMPORTS = ["distributed", "torch._dynamo", "tests.nets", "tests.helpers", "pytest"]
+
+
+@cache
+def start_fork_server():
+    forkserver.set_forkserver_preload(_SLOW_IMPORTS)
+    root = str(Path(__file__).parents[2])
+    with mock.patch.dict(os.environ, PYTHONPATH=root, PYTHONHASHSEED="123"):
+        forkserver.ensure_running()
+
+
+class OtherProcess:
+    """It leads a process group of its own, as a script does in a shell."""
+
+    def __init__(self, function, *arguments):
+        start_fork_server()
+        self._answer, theirs = multiprocessing.Pipe(duplex=False)
+        context = multiprocessing.get_context("forkserver")
+        self._process = context.Process(target=_answer, args=(theirs, function, arguments))
+        self._process.start()
+        theirs.close()
+        self.pid, self.is_alive = self._process.pid, self._process.is_alive
+
+    def result(self):
+        with self._answer:
+            result, failure = self._answer.recv()
+        self._process.join()
+        assert not failure, failure
+        assert self._process.exitcode == 0
+        return result
+
+    def kill(self):
+        """With all of its workers, and without warning."""
+        os.killpg(self.pid, signal.SIGKILL)
+        self._process.join()
+        self._answer.close()
+
+
+def _answer(connection, function, arguments):
+    os.setsid()
+    multiprocessing.set_start_method(None, force=True)  # back to the platform's default
+    try:
+        connection.send((function(*arguments), None))
+    except Exception:
+        connection.send((None, traceback.format_exc()))
