@@ -52,23 +52,29 @@ def _without_failures(fits: dict[FitKey, Outcome]) -> dict[FitKey, Outcome]:
 def read_fits(file: CheckpointFile, context: str) -> dict[FitKey, Outcome]:
     query = "SELECT candidate, resources, fold, outcome FROM fits WHERE context = ?"
     rows = file.read(query, context)
-    try:
-        return _without_failures({FitKey(*key): Outcome(**json.loads(text)) for *key, text in rows})
-    except (ValueError, TypeError, AttributeError) as error:
-        raise file.refusal("holds a corrupt entry") from error
+    with file.decoding():
+        return _without_failures({FitKey(*key): _decode_outcome(text) for *key, text in rows})
+
+
+def _decode_outcome(text: str) -> Outcome:
+    outcome = Outcome(**json.loads(text))
+    outcome.fit_time, outcome.score_time = float(outcome.fit_time), float(outcome.score_time)
+    return outcome
 
 
 def read_contexts(file: CheckpointFile) -> list[tuple[Identity, Context]]:
     """Without their fits, and the last written first."""
     query = "SELECT search, context, threads, noise FROM contexts ORDER BY rowid DESC"
     rows = file.read(query) if file.has_table("contexts") else []
-    try:
+    with file.decoding():
         return [
-            (dict(json.loads(search)), Context(name, threads, Noise(dict(json.loads(noise)))))
+            (dict(json.loads(search)), Context(name, threads, _decode_noise(noise)))
             for search, name, threads, noise in rows
         ]
-    except (ValueError, TypeError) as error:
-        raise file.refusal("holds a corrupt entry") from error
+
+
+def _decode_noise(text: str) -> Noise:
+    return Noise({metric: list(map(float, each)) for metric, each in json.loads(text).items()})
 
 
 def write_context(file: CheckpointFile, identity: Identity, context: Context) -> None:

@@ -2,16 +2,17 @@
 
 import os
 import sqlite3
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sksearch._execution.checkpoint.writer import Writer, while_locked
+from sksearch._execution.checkpoint.sqlite_errors import is_disk_full, is_locked, while_locked
+from sksearch._execution.checkpoint.writer import Writer
 
 _FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"SKSR")
 _SECONDS_TO_WAIT_FOR_READING = 60
-_NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR")
 _NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "lustre", "gpfs", "ceph", "beegfs", "9p", "fuse")
 # Version 1 has the first two tables, so this is its migration too.
 _SCHEMA = f"""
@@ -51,7 +52,7 @@ class CheckpointFile:
             raise self.refusal(f"is corrupt or cannot be opened ({error})") from error
         self.writer = Writer(self._connection, self._prepare, self.path)
         failure = None if version else self.writer.flush_patiently()
-        if failure and not failure.sqlite_errorname.startswith((*_NO_ROOM, "SQLITE_BUSY")):
+        if failure and not (is_disk_full(failure) or is_locked(failure)):
             self._connection.close()
             raise self.refusal(f"cannot be written ({failure})", "Check its permissions")
 
@@ -60,6 +61,14 @@ class CheckpointFile:
             f"checkpoint={str(self.path)!r} {problem}, and was left untouched. "
             f"{fix}, or pass another path."
         )
+
+    @contextmanager
+    def decoding(self) -> Iterator[None]:
+        """Around making sense of what was read. SQLite's own check does not look inside values."""
+        try:
+            yield
+        except Exception as error:
+            raise self.refusal("holds a corrupt entry") from error
 
     def _check_access(self) -> None:
         path, fix = self.path, "Give yourself permission to write there"
@@ -127,7 +136,7 @@ class CheckpointFile:
         try:
             return while_locked(attempt, _SECONDS_TO_WAIT_FOR_READING)
         except sqlite3.Error as error:
-            if error.sqlite_errorname.startswith(_NO_ROOM):
+            if is_disk_full(error):
                 self.writer.warn_once(error)
                 return []
             raise self.refusal(f"cannot be read ({error})") from error

@@ -41,14 +41,17 @@ class Resumption:
         for weights in drawn:
             weights.fill(0)
         stored = self._file.remember("weights", fingerprint(estimator), stream.getvalue())
-        with np.load(io.BytesIO(stored)) as first_run:
+        with self._file.decoding(), np.load(io.BytesIO(stored)) as first_run:
             for weights, name in zip(drawn, first_run.files, strict=True):
                 weights[...] = first_run[name]
 
     def shared_seed(self, proposal: int) -> int:
         """The seed that the first run on these data drew."""
-        old = self._file.recall("seeds", self._old_problem) if self._old_problem else None
-        return int(self._file.remember("seeds", self._data, proposal) if old is None else old)
+        seed = self._file.recall("seeds", self._old_problem) if self._old_problem else None
+        if seed is None:
+            seed = self._file.remember("seeds", self._data, proposal)
+        with self._file.decoding():
+            return int(seed)
 
     def open_store(
         self, seed: int, folds: list[Fold], keys: FitKeys, n_workers: int, with_train_scores: bool

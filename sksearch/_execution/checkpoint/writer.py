@@ -7,26 +7,14 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
+from sksearch._execution.checkpoint.sqlite_errors import is_disk_full, is_locked, while_locked
 from sksearch._warning import warn_user
 
-_Result = TypeVar("_Result")
 _LONGEST_DELAY = 0.25  # in seconds
 _SHARE_OF_TIME_FOR_COMMITS = 0.02
 _SECONDS_TO_WAIT_FOR_WRITING = 1
-
-
-def while_locked(action: Callable[[], _Result], seconds: float) -> _Result:
-    """Try again for so long, if another connection holds the file."""
-    end = time.monotonic() + seconds
-    while True:
-        try:
-            return action()
-        except sqlite3.OperationalError as error:
-            if not _is_lock(error) or time.monotonic() >= end:
-                raise
-        time.sleep(0.005)
 
 
 class Writer:
@@ -55,7 +43,7 @@ class Writer:
             self._flush(patience=0)
             pause = (time.monotonic() - start) / _SHARE_OF_TIME_FOR_COMMITS
             self._next_commit = start + min(pause, _LONGEST_DELAY)
-        if self._failure and not _is_lock(self._failure):
+        if self._failure and not is_locked(self._failure):
             self.warn_once(self._failure)
 
     def start(self) -> None:
@@ -113,15 +101,11 @@ class Writer:
         if self._has_warned:
             return
         self._has_warned, cause = True, "check that it is still in place and writable"
-        if _is_lock(error):
+        if is_locked(error):
             cause = "close the other program that has it open"
-        elif error.sqlite_errorname.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+        elif is_disk_full(error):
             cause = "is the disk full?"
         warn_user(
             f"The checkpoint {str(self._path)!r} cannot be written ({error}; {cause}). {effect}",
             RuntimeWarning,
         )
-
-
-def _is_lock(error: sqlite3.Error) -> bool:
-    return error.sqlite_errorname.startswith(("SQLITE_BUSY", "SQLITE_LOCKED"))
