@@ -58,7 +58,8 @@ class ProcessPool(Pool):
     def _new_slot(self) -> _Slot:
         worker = None if self._forks else _wake(self._environment)
         worker = worker or WorkerProcess(self._environment, self._forks)
-        worker.load(self._parcel)
+        if not worker.owes_an_answer:
+            worker.load(self._parcel)
         return _Slot(worker)
 
     def n_idle(self) -> int:
@@ -91,6 +92,7 @@ class ProcessPool(Pool):
         return results
 
     def _read(self, slot: _Slot) -> Results:
+        slot.is_loading = False
         answer, task = slot.worker.receive(), slot.task
         if isinstance(answer, WorkerDiedError):
             self._failed_starts += task is None
@@ -100,11 +102,15 @@ class ProcessPool(Pool):
                     "for the data: lower n_jobs."
                 )
             self._replace(slot)
+        elif slot.worker.owes_an_answer:
+            slot.worker.owes_an_answer, slot.is_loading = False, True
+            slot.worker.load(self._parcel)
+            return []
         elif task is None and answer != LOADED:
             raise answer
         elif answer is None and self._job.devices:  # it may have been cut while it claimed one
             self._job.devices.release(slot.worker.pid)
-        slot.is_loading, slot.task = False, None
+        slot.task = None
         return [(task, answer)] if task else []
 
     def _replace(self, slot: _Slot) -> None:
@@ -133,18 +139,25 @@ class ProcessPool(Pool):
         end = time.monotonic() + _SECONDS_TO_MAKE_WAY_AT_THE_END
         for slot in self._slots:
             is_kept = not is_interrupted and not self._forks
-            if is_kept and not slot.is_idle:
+            if is_kept and slot.task:
                 has_answer = slot.worker.connection.poll(max(end - time.monotonic(), 0))
                 is_kept = has_answer and not isinstance(slot.worker.receive(), WorkerDiedError)
             if is_kept:
-                slot.worker.load(None)
-                with _lock:
-                    _resting.append(slot.worker)
+                _rest(slot)
             else:
                 self._kill(slot)
         with _lock:
             while is_interrupted and _resting:
                 _resting.pop().kill()
+
+
+def _rest(slot: _Slot) -> None:
+    """Also a worker that is still starting, or a row of short searches would never get it."""
+    if not slot.worker.owes_an_answer:  # else it has not been sent this search's job
+        slot.worker.load(None)
+    slot.worker.owes_an_answer = slot.is_loading
+    with _lock:
+        _resting.append(slot.worker)
 
 
 def _wake(environment: dict[str, str]) -> WorkerProcess | None:

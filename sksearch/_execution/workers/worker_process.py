@@ -23,6 +23,7 @@ class WorkerProcess:
 
     def __init__(self, environment: dict[str, str], forks: bool = False) -> None:
         self.environment = environment
+        self.owes_an_answer = False  # to a search that has ended
         self.connection, theirs = multiprocessing.Pipe()
         self._process: Any
         if forks:
