@@ -53,10 +53,7 @@ class Booster(Boosting):
         return (
             self.is_automatic_budget(model)
             and request.fit_params.keys() <= _FIT_PARAMS
-            and all(
-                name in (*_COUNTS, *_RATES) or name in _CHECKED or value == _CHECKED_AT.get(name)
-                for name, value in model.get_params().items()
-            )
+            and all(_is_checked(name, value) for name, value in model.get_params().items())
         )
 
     def has_stopped(self, fitted: Any) -> bool:
@@ -77,6 +74,12 @@ class Booster(Boosting):
         # A fitted model refuses set_params.
         model._init_params = fitted.get_params() | {self.step_parameter(fitted): n}
         return model
+
+
+def _is_checked(name: str, value: Any) -> bool:
+    if value is None or name in _CHECKED or name in _COUNTS or name in _RATES:
+        return True
+    return isinstance(value, str) and value == _CHECKED_AT.get(name)  # an array would not compare
 
 
 def _n_validated(fitted: Any) -> int:
