@@ -34,6 +34,9 @@ __all__ = [
 ]
 
 
+# Scorers
+
+
 def named_scorers(scorer: Any) -> dict[str, Any] | None:
     """The scorers inside a scorer of several metrics; None for any other scorer."""
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
@@ -45,9 +48,39 @@ def only_reads_predictions(scorer: Any) -> bool:
     return all(type(each) in (_Scorer, _PassthroughScorer) for each in scorers)
 
 
+def is_own_score(scorer: Any) -> bool:
+    """Whether a scorer calls the estimator's `score`, as for `scoring=None`."""
+    return isinstance(scorer, _PassthroughScorer)
+
+
 def metric_of(scorer: Any) -> tuple[Any, int] | None:
     """The metric function and the sign behind a scorer from `make_scorer` or `get_scorer`."""
     return (scorer._score_func, scorer._sign) if isinstance(scorer, _BaseScorer) else None
+
+
+def scorer_options(scorer: Any) -> dict[str, Any]:
+    """The keyword arguments that `make_scorer` got for the metric."""
+    return dict(scorer._kwargs)
+
+
+def response_methods(scorer: Any) -> tuple[str, ...]:
+    """The estimator's methods whose output a scorer's metric gets, in order of preference."""
+    methods = scorer._response_method
+    return (methods,) if isinstance(methods, str) else tuple(methods)
+
+
+# Any estimator
+
+
+def check_params(estimator: Any) -> None:
+    """Run the checks of its own arguments with which an estimator begins `fit`."""
+    estimator._validate_params()
+
+
+def settings_beside_params(estimator: Any) -> tuple[Any, str]:
+    """What `clone` copies although `get_params` omits it: output format and metadata requests."""
+    requests = getattr(estimator, "_metadata_request", "")
+    return getattr(estimator, "_sklearn_output_config", None), str(requests)
 
 
 def has_callbacks(estimator: Any) -> bool:
@@ -60,20 +93,12 @@ def is_inside_callback_parent(estimator: Any) -> bool:
     return hasattr(estimator, "_parent_callback_ctx")
 
 
-def settings_beside_params(estimator: Any) -> tuple[Any, str]:
-    """What `clone` copies although `get_params` omits it: output format and metadata requests."""
-    requests = getattr(estimator, "_metadata_request", "")
-    return getattr(estimator, "_sklearn_output_config", None), str(requests)
+# Particular models
 
 
 def mlp_has_converged(mlp: Any) -> bool:
     """Whether a plain fit of a multi-layer perceptron would have ended at its last epoch."""
     return bool(mlp._no_improvement_count > mlp.n_iter_no_change)
-
-
-def check_params(estimator: Any) -> None:
-    """Run the checks of its own arguments with which an estimator begins `fit`."""
-    estimator._validate_params()
 
 
 def kernel_matrix(kernel_ridge: Any, X: Any, Y: Any) -> Any:
@@ -89,27 +114,16 @@ def logistic_penalty(estimator: Any) -> str | None:
     return {None: "l2", 0: "l2", 1: "l1"}.get(estimator.l1_ratio, "elasticnet")
 
 
+def obeys_l1_ratio(logistic: Any) -> bool:
+    """Before scikit-learn 1.8 it takes `penalty="elasticnet"`."""
+    return getattr(logistic, "penalty", "deprecated") in ("deprecated", "elasticnet")
+
+
 def class_weights(class_weight: Any, classes: Any, y: Any, sample_weight: Any) -> Any:
     """One weight per class. Before scikit-learn 1.7, "balanced" ignores the sample weights."""
     counts_weights = "sample_weight" in signature(compute_class_weight).parameters
     extra = {"sample_weight": sample_weight} if counts_weights else {}
     return compute_class_weight(class_weight, classes=classes, y=y, **extra)
-
-
-def is_own_score(scorer: Any) -> bool:
-    """Whether a scorer calls the estimator's `score`, as for `scoring=None`."""
-    return isinstance(scorer, _PassthroughScorer)
-
-
-def scorer_options(scorer: Any) -> dict[str, Any]:
-    """The keyword arguments that `make_scorer` got for the metric."""
-    return dict(scorer._kwargs)
-
-
-def response_methods(scorer: Any) -> tuple[str, ...]:
-    """The estimator's methods whose output a scorer's metric gets, in order of preference."""
-    methods = scorer._response_method
-    return (methods,) if isinstance(methods, str) else tuple(methods)
 
 
 def unscreened_descent() -> dict[str, bool]:
@@ -126,8 +140,3 @@ def glm_attributes(glm: Any) -> dict[str, Any]:
 def ridge_classifier_attributes(binarizer: Any) -> dict[str, Any]:
     """What a `RidgeClassifier` needs beside its coefficients, from its fitted `LabelBinarizer`."""
     return {"_label_binarizer": binarizer, "classes_": binarizer.classes_}
-
-
-def obeys_l1_ratio(logistic: Any) -> bool:
-    """Before scikit-learn 1.8 it takes `penalty="elasticnet"`."""
-    return getattr(logistic, "penalty", "deprecated") in ("deprecated", "elasticnet")
