@@ -8,7 +8,11 @@ class Scratch:
     _folder: tempfile.TemporaryDirectory[str] | None = None
 
     def path(self) -> Path:
-        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="sksearch-")
+        if self._folder is None:
+            # A worker may still have a file open, and not every file system can remove it then.
+            self._folder = tempfile.TemporaryDirectory(
+                prefix="sksearch-", ignore_cleanup_errors=True
+            )
         return Path(self._folder.name)
 
     def files(self) -> list[Path]:
