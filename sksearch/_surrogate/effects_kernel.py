@@ -12,7 +12,6 @@ budget, the hardness of folds, and noise.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import expit
 
 # Each parameter's prior mean and deviation, on a log scale.
@@ -47,24 +46,31 @@ class EffectsKernel:
     """`distances` are between each parameter's values. One more cell stands for its absence."""
 
     def __init__(self, distances: list[np.ndarray]) -> None:
-        self._distances, n = distances, len(distances)
-        self._starts = np.cumsum([0, *(len(each) + 1 for each in distances)])
+        n, sizes = len(distances), np.array([len(each) for each in distances])
+        self._starts = np.cumsum([0, *(sizes + 1)])
+        # Parameters with equally many values are computed as one stack.
+        self._stacks = [
+            (alike, np.array([distances[each] for each in alike]))
+            for alike in (np.flatnonzero(sizes == size) for size in np.unique(sizes))
+        ]
         # Among many parameters each must weigh less, or no two settings would be alike.
         weight = _WEIGHT_PRIOR[0] - np.log(max(n / 4, 1)), _WEIGHT_PRIOR[1]
         priors = [*_PRIORS.values(), *[weight] * 2 * n, *[_LENGTH_PRIOR] * n]
         self.prior_mean, self.prior_sd = np.array(priors).T
         self.is_on = np.ones((2, n), dtype=bool)  # for lasting and for passing effects
 
-    def _log_factors(self, weights: Any, lengths: Any) -> list[np.ndarray]:
-        tables = []
-        for distance, weight, length in zip(self._distances, weights, lengths, strict=True):
-            r = np.sqrt(3) * distance / length
-            similarity = np.empty((len(r) + 1,) * 2, dtype=r.dtype)
-            similarity[:-1, :-1] = (1 + r) * np.exp(-r)
-            similarity[-1, :-1] = similarity[:-1, -1] = similarity[:-1, :-1].mean(axis=0)
-            similarity[-1, -1] = similarity[-1, :-1].mean()
-            tables.append(np.log(1 - weight + weight * similarity))
-        return tables
+    def _log_factors(self, weights: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """A block on the diagonal for each parameter."""
+        blocks = np.zeros((self._starts[-1],) * 2, dtype=np.result_type(weights, lengths))
+        for alike, distances in self._stacks:
+            r, size = np.sqrt(3) * distances / lengths[alike, None, None], distances.shape[1] + 1
+            similarity = np.empty((len(alike), size, size), dtype=r.dtype)
+            similarity[:, :-1, :-1] = (1 + r) * np.exp(-r)
+            similarity[:, -1, :-1] = similarity[:, :-1, -1] = similarity[:, :-1, :-1].mean(axis=1)
+            similarity[:, -1, -1] = similarity[:, -1, :-1].mean(axis=1)
+            weight, cells = weights[alike, None, None], self._starts[alike, None] + np.arange(size)
+            blocks[cells[:, :, None], cells[:, None, :]] = np.log(1 - weight + weight * similarity)
+        return blocks
 
     def _unpack(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         per_parameter = theta[len(_PRIORS) :].reshape(3, -1)
@@ -80,7 +86,7 @@ class EffectsKernel:
         return codes
 
     def _product(self, weights: np.ndarray, lengths: np.ndarray, a: Any, b: Any) -> np.ndarray:
-        return np.exp(a @ block_diag(*self._log_factors(weights, lengths)) @ b.T)
+        return np.exp(a @ self._log_factors(weights, lengths) @ b.T)
 
     def __call__(self, theta: np.ndarray, a: Means, b: Means) -> np.ndarray:
         return _Terms(self, theta, a, b).total
@@ -146,7 +152,7 @@ class _Terms:
                 (kind, (w + 1j * _STEP * w * (1 - w), lengths)),
                 (2, (w, lengths * (1 + 1j * _STEP))),
             ):
-                slopes = block_diag(*kernel._log_factors(*stepped)).imag / _STEP
+                slopes = kernel._log_factors(*stepped).imag / _STEP
                 by_parameter[row] += np.add.reduceat(
                     (by_table * slopes).sum(1), kernel._starts[:-1]
                 )
