@@ -179,14 +179,13 @@ class History:
         return self._standings.get(candidate, (0, 0.0))
 
     def last_gain(self, candidate: int, level: int) -> float:
-        """By how much its score rose from its previous budget to this one, on the folds of both.
-
-        NaN if there are none.
-        """
+        """By how much its score rose from its previous budget to this one."""
         results = self.results[candidate]
         previous = max((each for each in results if each < level), default=None)
-        before, after = results[previous].scores if previous else {}, results[level].scores
-        return _mean([after[fold] - before[fold] for fold in after if fold in before] or [math.nan])
+        return _difference(results[level].scores, results[previous].scores if previous else {})
+
+    def lead(self, candidate: int, other: int, level: int) -> float:
+        return _difference(*(self.results[each][level].scores for each in (candidate, other)))
 
     def expecting(self, trials: list[Trial]) -> Guess:
         """A guess that needs no scores."""
@@ -211,6 +210,11 @@ class History:
                 if len(scores[group]) > 1:
                     return False
         return n_tried >= self.n_to_probe(max(len(scores), 1))
+
+
+def _difference(first: Mapping[int, float], second: Mapping[int, float]) -> float:
+    """On the folds of both; NaN if there are none."""
+    return _mean([first[fold] - second[fold] for fold in first if fold in second] or [math.nan])
 
 
 def _mean(scores: list[float]) -> float:

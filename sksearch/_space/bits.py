@@ -88,16 +88,18 @@ class BitRegion:
         self.restrict(bits, rng)
         return self.code.points(bits, within_cell)
 
-    def contains(self, point: np.ndarray) -> bool:
+    def contains(self, points: np.ndarray) -> np.ndarray:
         owners = self.code.owners
         positions = np.array([bit for each in self.restrictions for bit in each.positions], int)
         # One row for each way to pick an assignment from every restriction; 0 is a free bit.
         picks = product(*(each.assignments for each in self.restrictions))
         required = np.zeros((math.prod(len(r.assignments) for r in self.restrictions), len(owners)))
         required[:, positions] = [np.concatenate([[], *pick]) for pick in picks]
+        fits = np.ones((len(points), len(required)), dtype=bool)
         for column in np.unique(owners[positions]):
-            if not np.isnan(point[column]):
-                spellings = self.code.spellings(column, point[column])
+            coordinates = points[:, column]
+            for coordinate in np.unique(coordinates[~np.isnan(coordinates)]):
+                spellings = self.code.spellings(column, coordinate)
                 agree = required[:, None, owners == column] * spellings >= 0
-                required = required[agree.all(axis=2).any(axis=1)]
-        return len(required) > 0
+                fits[coordinates == coordinate] &= agree.all(axis=2).any(axis=1)
+        return fits.any(axis=1)

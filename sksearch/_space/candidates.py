@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from functools import cached_property
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -82,7 +83,7 @@ class Region(Protocol):
 
     def points_at(self, unit: np.ndarray, rng: np.random.Generator) -> np.ndarray: ...
 
-    def contains(self, point: np.ndarray) -> bool: ...
+    def contains(self, points: np.ndarray) -> np.ndarray: ...
 
 
 class Sampler:
@@ -126,16 +127,18 @@ class Sampler:
         return self._rng.permutation(free)[:n].tolist()
 
     def contains(self, candidate: int) -> bool:
-        return self._region is None or self._region.contains(self.candidates.points[candidate])
+        return bool(self.inside([self.candidates.points[candidate]]))
 
     def neighbours(self, candidate: int) -> list[np.ndarray]:
-        return self._inside(self.space.neighbours(self.candidates.points[candidate]))
+        return self.inside(self.space.neighbours(self.candidates.points[candidate]))
 
     def diagonals(self, candidate: int) -> list[np.ndarray]:
-        return self._inside(self.space.diagonals(self.candidates.points[candidate]))
+        return self.inside(self.space.diagonals(self.candidates.points[candidate]))
 
-    def _inside(self, points: list[np.ndarray]) -> list[np.ndarray]:
-        return [point for point in points if self._region is None or self._region.contains(point)]
+    def inside(self, points: list[np.ndarray]) -> list[np.ndarray]:
+        if self._region is None or not points:
+            return points
+        return list(compress(points, self._region.contains(np.array(points))))
 
     def proposals(self, around: list[int], rng: np.random.Generator | None = None) -> np.ndarray:
         """Points for a model to choose among: a small grid whole, else near and random ones."""
@@ -158,8 +161,7 @@ class Sampler:
 
     @cached_property
     def _grid_points(self) -> np.ndarray:
-        points = [point for point, _ in self.space.grid()]
-        return np.array([p for p in points if self._region is None or self._region.contains(p)])
+        return np.array(self.inside(list(self.space.grid_points())))
 
     def _unseen_candidates(self) -> Iterator[int]:
         repeats = 0

@@ -57,7 +57,10 @@ class Families:
         return {names.pop(): max(map(max, self._counts.values()))}
 
     def points_at(self, unit: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        points = self._space.points_at(unit)
+        return self._at_top(self._space.points_at(unit))
+
+    def _at_top(self, points: np.ndarray) -> np.ndarray:
+        points = points.copy()
         branches = np.array([self._space.branch_of(point) for point in points])
         for branch, column in self._columns.items():
             points[branches == branch, column] = self._top(branch)
@@ -66,9 +69,8 @@ class Families:
     def _top(self, branch: int) -> float:
         return next(reversed(self._counts[branch].values()))
 
-    def contains(self, point: np.ndarray) -> bool:
-        branch = self._space.branch_of(point)
-        return branch not in self._columns or point[self._columns[branch]] == self._top(branch)
+    def contains(self, points: np.ndarray) -> np.ndarray:
+        return (self._at_top(points) == points).all(axis=1, where=~np.isnan(points))
 
     def count_of(self, candidate: int) -> tuple[str, int] | None:
         column = self._columns.get(self._space.branch_of(self._candidates.points[candidate]))

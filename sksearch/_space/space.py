@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,7 @@ class Space:
         self.n_branches = len(self._columns)
         self.size = sum(self._branch_sizes)
         self.is_grid = all(isinstance(dimension, Choice) for dimension in self.dimensions)
+        self._draws_by_size = self.is_grid and math.isfinite(self.size)
         self.names = list(dict.fromkeys(dimension.name for dimension in self.dimensions[1:]))
         self.n_varying = sum(dimension.size > 1 for dimension in self.dimensions)
 
@@ -54,8 +55,7 @@ class Space:
 
     def branch_shares(self) -> np.ndarray:
         """How often each is drawn."""
-        by_size = self.is_grid and math.isfinite(self.size)
-        sizes = np.array(self._branch_sizes) if by_size else np.ones(self.n_branches)
+        sizes = np.array(self._branch_sizes) if self._draws_by_size else np.ones(self.n_branches)
         return sizes / sizes.sum()
 
     def branch_names(self) -> tuple[str, ...]:
@@ -76,7 +76,7 @@ class Space:
     def points_at(self, unit: np.ndarray) -> np.ndarray:
         """Map the unit cube onto the space, with the probabilities of `ParameterSampler`."""
         unit = unit.copy()
-        if self.is_grid and math.isfinite(self.size):
+        if self._draws_by_size:
             edges = np.cumsum(self._branch_sizes)[:-1] / self.size
             unit[:, 0] = (np.searchsorted(edges, unit[:, 0]) + 0.5) / len(self._columns)
         return self.snap(unit)
@@ -125,11 +125,18 @@ class Space:
             point[column] = dimension.locate(params[dimension.name]) if known else middle
         return point
 
+    def grid_points(self) -> np.ndarray:
+        """Every point of a grid, in the order of `ParameterGrid` and with its repeats."""
+        blocks = []
+        for index, (branch, columns) in enumerate(zip(self.branches, self._columns, strict=True)):
+            dimensions = [self.dimensions[column] for column in columns]
+            axes = [list(map(each.locate, branch[each.name])) for each in dimensions]
+            blocks.append(np.tile(self.point_in(index, {}), (math.prod(map(len, axes)), 1)))
+            blocks[-1][:, columns] = list(product(*axes))
+        return np.vstack(blocks)
+
     def grid(self) -> Iterator[tuple[np.ndarray, Params]]:
-        """Every point of a grid, in the order of `GridSearchCV` and with its repeats."""
-        for index, branch in enumerate(self.branches):
-            for params in ParameterGrid(branch):
-                yield self.point_in(index, params), params
+        return zip(self.grid_points(), ParameterGrid(self.branches), strict=True)
 
     def neighbours(self, point: np.ndarray) -> list[np.ndarray]:
         """The points of the same branch that differ by one step in one parameter."""

@@ -181,6 +181,29 @@ def test_a_bit_that_a_small_budget_fixed_wrongly_is_freed(cv):
     assert not harmonica(misleading, space, **options).best_params_["s0"]
 
 
+FOURTEEN = dict(list(SWITCHES.items())[:14])
+TWELVE_TERMS = {"n_stages": 1, "n_terms": 12, "n_stage_candidates": 70, "degree": 1}
+
+
+def twelve_effects(p):
+    return sum((1 + i / 10) * getattr(p, f"s{i}") for i in range(12)) + 0.01 * noise(p)
+
+
+@settings(max_examples=6)
+@given(st.integers(0, 11), st.integers(0, 99))
+def test_whichever_fixed_bit_the_full_budget_reverses_is_freed(number, seed):
+    def reversed_at_last(p):
+        return twelve_effects(p) + (2 if p.steps < 27 else -3) * getattr(p, f"s{number}")
+
+    search = harmonica(reversed_at_last, FOURTEEN, random_state=seed, **TWELVE_TERMS)
+    assert [i for i in range(12) if not search.best_params_[f"s{i}"]] == [number]
+
+
+def test_fixed_bits_need_no_full_fit_each_where_the_budget_changes_nothing():
+    search = harmonica(twelve_effects, FOURTEEN, **TWELVE_TERMS)
+    assert np.sum(search.cv_results_["n_resources"] == 27) < len(search.terms_) == 12
+
+
 LEVELS = {f"x{i}": range(4) for i in range(10)}
 
 

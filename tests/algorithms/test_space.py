@@ -31,6 +31,12 @@ def test_a_grid_is_drawn_whole_and_without_repeats(grid, seed):
     assert sorted(map(repr, drawn)) == sorted({repr(params) for params in ParameterGrid(grid)})
 
 
+@given(grids)
+def test_the_points_of_a_grid_come_in_the_order_of_its_settings(grid):
+    space = Space(grid)
+    assert [space.params(point) for point in space.grid_points()] == list(ParameterGrid(grid))
+
+
 def test_more_draws_extend_fewer():
     space = {"a": stats.uniform(), "b": [1, 2, 3]}
     assert draw(space, 200)[:70] == draw(space, 70)
@@ -101,5 +107,5 @@ def test_a_fixed_coarse_bit_leaves_a_continuous_half():
     drawn = [candidates.params[each]["a"] for each in Sampler(candidates, 0, region).draw(200)]
     assert len(set(drawn)) == 200
     assert 5 <= min(drawn) < 5.1
-    assert region.contains(region.code.space.locate({"a": 7.0}))
-    assert not region.contains(region.code.space.locate({"a": 4.0}))
+    points = [region.code.space.locate({"a": value}) for value in (7.0, 4.0)]
+    assert region.contains(np.array(points)).tolist() == [True, False]

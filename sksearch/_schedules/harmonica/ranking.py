@@ -1,6 +1,7 @@
 """What all the fits so far, those of the stages too, say about any setting."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.special import ndtri
@@ -57,10 +58,10 @@ class Ranking:
         """The higher the better."""
         return self._effects.predict(points) if self._effects else np.zeros(len(points))
 
-    def leaders(self, n: int) -> list[int]:
+    def leaders(self, n: int, among: Iterable[int]) -> list[int]:
         """The best first. A candidate's own scores count the more, the more folds it has had."""
         history = self._history
-        alive = [c for c in history.results if history.standing(c)[0] == history.reached(c) > 0]
+        alive = [c for c in among if history.standing(c)[0] == history.reached(c) > 0]
         if not alive:
             return []
         values = self.of_points(np.array([self._candidates.points[each] for each in alive]))

@@ -2,11 +2,13 @@
 
 import heapq
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
+from sksearch._schedules.harmonica import drift
 from sksearch._schedules.harmonica.ranking import Ranking
 from sksearch._schedules.history import History, Steps, Trial
 from sksearch._schedules.racing.turns import Turns
@@ -20,7 +22,7 @@ _CANDIDATES_PER_BIT, _MOST_CANDIDATES = 3.5, 200
 _N_NEW, _N_PROMOTED = 12, 4  # in a round
 _N_PARENTS, _N_PROPOSALS = 16, 400
 _ROUNDS_BEFORE_THE_CHECK = 2
-_N_SCREENED, _N_PASSING = 81, 4
+_N_SCREENED, _N_SCREENING_BATCHES, _N_PASSING = 48, 3, 3
 _N_FINALISTS = 8
 _MOST_PLANNED = 100_000
 
@@ -56,9 +58,10 @@ class Refinement:
     def plan(self) -> Plan:
         repeats, full, share = self._n_left > _MOST_PLANNED, self._full, self._history.folds.share
         n_new = _N_NEW if repeats else int(self._n_left)
+        n_passing = _N_PASSING + drift.N_WITNESSES
         brackets = [
             Bracket((len(self._initial),), (full,)),
-            Bracket((self._n_to_screen(), _N_PASSING), (self._handover.resources, full), share),
+            Bracket((self._n_to_screen(), n_passing), (self._handover.resources, full), share),
             Bracket((n_new + _N_PROMOTED * math.ceil(n_new / _N_NEW),), (full,), share),
             Bracket((_N_FINALISTS,), (full,)),
         ]
@@ -68,32 +71,52 @@ class Refinement:
         history = self._history
         self._bracket = history.open_bracket()
         yield history.trials(self._initial, self._full, self._bracket, 0)
+        is_settled = False
         if self._handover.is_sparse:
             yield from self._screen()
             was_misled = yield from self._check_fixed_bits()
-            if was_misled or not self._is_left_to_us:
-                yield from self._rounds(math.inf)
+            is_settled = self._is_left_to_us and not was_misled
         else:
             yield from self._rounds(_ROUNDS_BEFORE_THE_CHECK)
             yield from self._check_fixed_bits()
+        if not is_settled:
             yield from self._rounds(math.inf)
+        finalists = history.scores_at[self._full] if is_settled else history.results
         for n in np.linspace(_N_FINALISTS / 2, _N_FINALISTS, len(history.folds))[::-1]:
-            yield self._next_folds(self._unfinished(self._leaders(round(n))))
-        yield history.trials(self._leaders(1), self._full, self._bracket, self._rung)
+            yield self._next_folds(self._unfinished(self._leaders(round(n), finalists)))
+        yield history.trials(self._leaders(1, finalists), self._full, self._bracket, self._rung)
 
     def _n_to_screen(self) -> int:
         return _N_SCREENED if self._is_left_to_us else int(min(_N_SCREENED, self._n_left / 2))
 
     def _screen(self) -> Steps:
-        """Halve within the region, on one group of folds."""
-        history, level = self._history, self._handover.resources
-        drawn = [c for c in self._sampler.draw(self._n_to_screen()) if not history.reached(c)]
-        self._n_left -= 0 if self._is_left_to_us else len(drawn)
-        self._turns.start_together(drawn)
-        yield self._next_folds(drawn, level)
-        scores = history.scores_at[level]
-        best = heapq.nlargest(_N_PASSING, filter(scores.__contains__, drawn), scores.__getitem__)
+        """Climb within the region at the stages' budget, on one group of folds."""
+        history, level, n = self._history, self._handover.resources, self._n_to_screen()
+        self._n_left -= 0 if self._is_left_to_us else n
+        scores, screened = history.scores_at[level], list(self._initial)
+        best: list[int] = []
+        for batch in range(_N_SCREENING_BATCHES):
+            new = self._new_in_region(len(range(batch, n, _N_SCREENING_BATCHES)), best)
+            self._turns.start_together(new)
+            yield self._next_folds(new, level)
+            screened += new
+            scored = filter(scores.__contains__, screened)
+            best = heapq.nlargest(_N_PASSING, scored, scores.__getitem__)
         yield self._next_folds(self._unfinished(best))
+
+    def _new_in_region(self, n: int, parents: list[int]) -> list[int]:
+        """Offspring, or else random settings."""
+        sampler, reached = self._sampler, self._history.reached
+        children = map(sampler.candidates.add_point, sampler.inside(self._offspring(parents)))
+        new = list(islice((each for each in dict.fromkeys(children) if not reached(each)), n))
+        sampler.enter(new)
+        return new + [each for each in sampler.draw(n - len(new)) if not reached(each)]
+
+    def _offspring(self, parents: list[int]) -> list[np.ndarray]:
+        if not parents:
+            return []
+        points = np.array([self._sampler.candidates.points[each] for each in parents])
+        return list(offspring(self._sampler.space, points, _N_PROPOSALS, self._rng))
 
     def _check_fixed_bits(self) -> Generator[list[Trial], None, bool]:
         """Whether the leader loses to a neighbour that differs where the stages fixed bits.
@@ -101,10 +124,11 @@ class Refinement:
         The model would not propose these, since it has learnt from the same small budget.
         """
         history, candidates, full = self._history, self._sampler.candidates, self._full
-        scored = [c for c in self._leaders(_N_PARENTS) if c in history.scores_at[full]]
+        scored = self._leaders(_N_PARENTS, among=history.scores_at[full])
         if not scored:
             return True
-        centre, fixed = candidates.points[scored[0]], list(self._handover.fixed)
+        leader, fixed = scored[0], list(self._handover.fixed)
+        centre = candidates.points[leader]
         points = [
             point
             for point in self._sampler.space.neighbours(centre)
@@ -112,33 +136,49 @@ class Refinement:
         ]
         near = self._best_untried(points, int(min(len(points), self._n_left)))
         self._n_left -= len(near)
-        self._turns.start_together(near, min(history.groups_done(scored[0], full)))
+        self._turns.start_together(near, min(history.groups_done(leader, full)))
+        if self._handover.is_sparse and drift.N_WITNESSES < len(near) <= self._n_left:
+            near = yield from self._doubtful(leader, near)
         yield self._next_folds(near)
-        own = history.results[scored[0]][full].scores
-        rivals = (history.results[each][full].scores for each in near)
-        return any(sum(each[fold] - own[fold] for fold in each.keys() & own) > 0 for each in rivals)
+        return any(history.lead(each, leader, full) > 0 for each in near)
+
+    def _doubtful(self, leader: int, near: list[int]) -> Generator[list[Trial], None, list[int]]:
+        """Those of its neighbours that the stages' budget cannot rule out."""
+        history, level, turns = self._history, self._handover.resources, self._turns
+        groups = history.groups_done(leader, level) & history.groups_done(leader, self._full)
+        samples = {c: s for c, s in history.scores_at[level].items() if history.reached(c) == level}
+        if level == self._full or not groups or not samples:
+            return near
+        points = self._sampler.candidates.points
+        witnesses, unseen = drift.choose_witnesses(points, samples, leader, near)
+        seen = [each for each in near if each not in unseen]
+        for witness in witnesses:
+            turns.start_together([witness], min(history.groups_done(witness, level)))
+        turns.start_together(near, min(groups))
+        yield self._next_folds(witnesses) + self._next_folds(seen, level)
+        reachable = drift.within_reach(history, leader, seen, witnesses, level)
+        self._n_left -= len(reachable)
+        return unseen + reachable
 
     def _rounds(self, most: float) -> Steps:
         """Each tries the leaders' best-looking offspring, and gives some leaders more folds."""
         sampler, n_done = self._sampler, 0
         while n_done < most and (n := int(min(_N_NEW, self._n_left))):
-            leaders, new = self._leaders(_N_PARENTS), []
+            leaders, new = self._leaders(_N_PARENTS, self._history.results), []
             if not leaders or not self._rung:
                 points = sampler.random_points(_N_PROPOSALS, self._rng)
                 new = self._best_untried(list(points), n // 2 if leaders else n)
             if leaders:
-                parents = np.array([sampler.candidates.points[each] for each in leaders])
-                points = offspring(sampler.space, parents, _N_PROPOSALS, self._rng)
-                new = self._best_untried(list(points), n, new)
+                new = self._best_untried(self._offspring(leaders), n, new)
             if not new:
                 return
             self._n_left, n_done = self._n_left - n, n_done + 1
             self._turns.deal(new)
             yield self._next_folds(self._unfinished(leaders)[:_N_PROMOTED] + new)
 
-    def _leaders(self, n: int) -> list[int]:
+    def _leaders(self, n: int, among: Iterable[int]) -> list[int]:
         self._ranking.update()
-        leaders = self._ranking.leaders(n)
+        leaders = self._ranking.leaders(n, among)
         self._history.waiting = set(leaders)
         return leaders
 

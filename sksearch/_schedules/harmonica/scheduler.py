@@ -175,7 +175,7 @@ class Harmonica:
         scores = self._history.scores_at[self._stages.resources]
         points = self._sampler.candidates.points
         ranked = sorted(scores, key=scores.__getitem__, reverse=True)
-        return list(islice((c for c in ranked if self._region.contains(points[c])), 1))
+        return list(islice((c for c in ranked if self._region.contains(points[c][None])[0]), 1))
 
     def _run_stage(self) -> Generator[list[Trial], None, float]:
         """Returns the share of the variance that it leaves unexplained."""
