@@ -50,7 +50,7 @@ def on_dask(name: str, megabytes: int) -> dict[str, float]:
     """The peak is that of this process, which holds the client and the scheduler."""
     from distributed import Client
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
     with Client(n_workers=2, threads_per_worker=1, **options), parallel_config(backend="dask"):
         return _fit(name, np.ones((megabytes * 2**7, 2**10)))
 

@@ -26,7 +26,7 @@ from tests.workers.spies import scripted
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     config = {"scheduler.allowed-failures": 1, "worker.multiprocessing-method": "forkserver"}
     start_fork_server()  # workers then start, and start again, without importing anything
     with (

@@ -114,7 +114,7 @@ def test_searches_side_by_side_restore_the_limits_on_blas():
 
 def test_dask_on_threads_leaves_the_generators_alone():
     before, alone = pickle.dumps(np.random.get_state()), unseeded_search().fit(*DATA)
-    options = {"processes": False, "threads_per_worker": 3, "dashboard_address": None}
+    options = {"processes": False, "threads_per_worker": 3, "dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=1, **options), parallel_config(backend="dask"):
         assert_same_results(unseeded_search().fit(*DATA).cv_results_, alone.cv_results_)
     assert pickle.dumps(np.random.get_state()) == before
