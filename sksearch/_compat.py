@@ -42,6 +42,12 @@ def named_scorers(scorer: Any) -> dict[str, Any] | None:
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
 
 
+def deciding_scorer(scorer: Any, refit: Any) -> Any:
+    """Among several, the one that `refit` names, or else the first."""
+    scorers = named_scorers(scorer)
+    return scorers[refit if isinstance(refit, str) else next(iter(scorers))] if scorers else scorer
+
+
 def only_reads_predictions(scorer: Any) -> bool:
     """Whether a scorer is scikit-learn's own kind, which never looks inside the estimator."""
     scorers = (named_scorers(scorer) or {"": scorer}).values()

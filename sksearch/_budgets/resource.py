@@ -1,6 +1,7 @@
 """Resolving `resource`, `min_resources` and `max_resources` for an estimator and its data."""
 
 import copy
+import math
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -12,12 +13,12 @@ from sksearch._budgets.adapter import Adapter
 from sksearch._budgets.rows import SMALLEST_FOLD_WORTH_CUTTING, informative_rows
 from sksearch._budgets.step_counts import adapter_of, step_parameter
 from sksearch._budgets.wrappers import inner_model
+from sksearch._cost_model import CostModel
 
 ROWS = "n_samples"
 _LARGEST_RATIO = 27  # of the full count of steps to the smallest
 _FEWEST_TREES = 8
 _ROWS_LIKE_THE_FIXED_COST = 600  # scoring, checks and set-up cost about as much as so many rows
-_FIXED_COST_OF_STEPS = 0.04  # as a share of a full fit
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,18 @@ class Resource:
     maximum: int | None  # None for the infinite horizon
     is_own_setting: bool = True  # whether the full budget is what the estimator does anyway
     unit: str = "rows"
-    # A fit on a share s of the budget costs fixed + (1 - fixed) * s**exponent of a full one.
-    fixed_cost: float = _FIXED_COST_OF_STEPS
-    cost_exponent: float = 1.0
+    cost: CostModel = CostModel()
     smallest_guide: float = 0.0  # the share of the budget below which scores tend to mislead
     has_slow_learners: bool = False
 
     @property
     def is_rows(self) -> bool:
         return self.name == ROWS
+
+    @property
+    def smallest_guiding_budget(self) -> int:
+        """A step less than its share, since the rungs are rounded down."""
+        return math.ceil(self.smallest_guide * (self.maximum or 0)) - 1
 
 
 @dataclass(frozen=True)
@@ -114,7 +118,7 @@ class ResourceRequest:
             minimum = informative_rows(maximum, self.classes, self.factor)
         exponent = min(adapter_of(variant).row_exponent for variant in self.variants)
         fixed = (_ROWS_LIKE_THE_FIXED_COST / (_ROWS_LIKE_THE_FIXED_COST + maximum)) ** exponent
-        return Resource(ROWS, minimum, maximum, fixed_cost=fixed, cost_exponent=exponent)
+        return Resource(ROWS, minimum, maximum, cost=CostModel(fixed, exponent))
 
     def _parameter(self, name: str) -> Resource:
         is_shared = name in self.shared and self.maximum in ("auto", self.shared[name])

@@ -1,5 +1,6 @@
 """What all four estimators add to scikit-learn's search base class."""
 
+import math
 from datetime import timedelta
 from numbers import Real
 from typing import Any
@@ -16,6 +17,8 @@ from sksearch._compat import (
     named_scorers,
 )
 from sksearch._execution.inputs import Fold, Inputs, split_once
+from sksearch._results.outcome import SINGLE_METRIC
+from sksearch._results.record import Record
 from sksearch._warning import warn_user
 
 
@@ -50,6 +53,21 @@ class SearchBase(BaseSearchCV):
         """So that an interrupted fit never shows the winner of an earlier one."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
+
+    def _recorded_error_score(self) -> float:
+        return math.nan if self.error_score == "raise" else float(self.error_score)
+
+    def _store_metrics(self, record: Record, inputs: Inputs) -> list[str]:
+        """A callable that returns several tells their names only when it has scored."""
+        metrics = record.metrics or list(named_scorers(inputs.scorer) or [SINGLE_METRIC])
+        self.multimetric_ = metrics != [SINGLE_METRIC]
+        return metrics
+
+    def _store_best(self, index: int, label: str) -> None:
+        self.best_index_ = index
+        self.best_params_ = self.cv_results_["params"][index]
+        if not callable(self.refit):
+            self.best_score_ = self.cv_results_[f"mean_test_{label}"][index]
 
     def _store_scorer(self, inputs: Inputs) -> None:
         self.scorer_ = named_scorers(inputs.scorer) or inputs.scorer

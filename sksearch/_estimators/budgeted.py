@@ -1,6 +1,5 @@
 """The shared `fit` of the searches that give candidates growing budgets."""
 
-import math
 import os
 import time
 from contextlib import ExitStack, closing
@@ -16,7 +15,7 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from sksearch._budgets.training import seeded_fit
-from sksearch._compat import Interval, StrOptions, fit_context, named_scorers
+from sksearch._compat import Interval, StrOptions, fit_context
 from sksearch._estimators.arguments import Arguments
 from sksearch._estimators.autolog import logged_as_one_run
 from sksearch._estimators.base import SearchBase
@@ -36,8 +35,7 @@ from sksearch._randomness import derive_seed, may_borrow_globals, resolve_seed
 from sksearch._results.cv_results import column_label, grid_columns, schedule_columns, select_rows
 from sksearch._results.evidence import Evidence
 from sksearch._results.failures import report_failures
-from sksearch._results.outcome import SINGLE_METRIC
-from sksearch._results.record import Record
+from sksearch._results.record import Record, folds_had
 from sksearch._schedules.schedule import Schedule, Scheduler
 
 COUNT = Interval(Integral, 1, None, closed="left")
@@ -202,9 +200,6 @@ class BudgetedSearch(SearchBase):
                     self._store_findings(setup, scheduler, record)
         return record, schedule.plan.is_exhaustive
 
-    def _recorded_error_score(self) -> float:
-        return math.nan if self.error_score == "raise" else self.error_score
-
     def _store_results(self, setup: Setup, record: Record) -> None:
         rows, resource = record.rows(), setup.resource
         if not rows:
@@ -214,16 +209,14 @@ class BudgetedSearch(SearchBase):
         if not resource.is_own_setting:  # else best_params_ would not reproduce the winner
             for setting, row in zip(params, rows, strict=True):
                 setting[resource.name] = row.trial.resources
-        metrics = record.metrics or list(named_scorers(setup.inputs.scorer) or [SINGLE_METRIC])
         self.cv_results_ = grid_columns(
             rows,
             params,
-            metrics,
+            self._store_metrics(record, setup.inputs),
             n_folds=record.n_folds,
             error_score=self._recorded_error_score(),
             with_train=self.return_train_score,
         ) | schedule_columns(rows)
-        self.multimetric_ = metrics != [SINGLE_METRIC]
         self.n_splits_ = len(setup.folds)
         self.resource_ = resource.name
         self.min_resources_ = int(self.cv_results_["n_resources"].min())
@@ -233,9 +226,7 @@ class BudgetedSearch(SearchBase):
             results=dict(self.cv_results_),
             settings=settings,
             points=np.array([setup.candidates.points[row.trial.candidate] for row in rows]),
-            had_folds=np.array(
-                [[f in row.outcomes for f in range(record.n_folds)] for row in rows]
-            ),
+            had_folds=folds_had(rows, record.n_folds),
             failed=np.array([row.failed for row in rows]),
             full=self.max_resources_,
             metric=column_label(record.driving_metric),
@@ -260,10 +251,7 @@ class BudgetedSearch(SearchBase):
         if self.multimetric_ and isinstance(self.refit, str):
             label = self.refit
         chosen = self._select_best_index(self.refit, label, select_rows(results, finalists))
-        self.best_index_ = int(finalists[chosen])
-        self.best_params_ = results["params"][self.best_index_]
-        if not callable(self.refit):
-            self.best_score_ = results[f"mean_test_{label}"][self.best_index_]
+        self._store_best(int(finalists[chosen]), label)
 
     def _refit(self, setup: Setup) -> None:
         estimator, inputs = configured(setup.arguments.estimator, self.best_params_), setup.inputs

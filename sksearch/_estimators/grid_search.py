@@ -36,7 +36,7 @@ def as_grid_search(
         points, settings = list(evidence.points[rows]), [evidence.settings[row] for row in rows]
         arguments |= {"n_iter": len(rows), "random_state": search.random_state}
         view = RandomizedSearchCV(search.estimator, _plain(branches, search), **arguments)
-    table = GridView(evidence, settings, np.array(points))
+    table = GridView(evidence, space, settings, np.array(points))
     view.cv_results_ = table.results([setting | budget for setting in settings], error_score)
     if winner is not None:
         (row,) = evidence.last_rows([evidence.settings[winner]])

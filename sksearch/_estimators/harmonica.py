@@ -1,6 +1,5 @@
 """HarmonicaSearchCV."""
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -166,13 +165,13 @@ class HarmonicaSearchCV(BudgetedSearch):
 
     def _stage_resources(self, setup: Setup) -> int:
         if isinstance(self.stage_resources, str):
-            if not setup.all_rungs:
+            if not setup.unraced_rungs:
                 return setup.resource.minimum
-            full = setup.all_rungs.full
-            smallest = math.ceil(setup.resource.smallest_guide * full) - 1
+            full = setup.unraced_rungs.full
+            smallest = setup.resource.smallest_guiding_budget
             if setup.resource.is_rows:
                 smallest = min(_FEWEST_STAGE_ROWS, full)
-            return next(level for level in setup.all_rungs.levels[-3:] if level >= smallest)
+            return next(level for level in setup.unraced_rungs.levels[-3:] if level >= smallest)
         if setup.rungs and self.stage_resources > setup.rungs.full:
             raise ValueError(
                 f"stage_resources={self.stage_resources} is more than the full budget of "

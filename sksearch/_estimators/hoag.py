@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, get_tags
 
-from sksearch._compat import Interval, StrOptions, fit_context, named_scorers
+from sksearch._compat import Interval, StrOptions, fit_context
 from sksearch._estimators.autolog import logged_as_one_run
 from sksearch._estimators.base import SearchBase
 from sksearch._estimators.hoag_docstring import HOAG_DOCSTRING
@@ -119,7 +119,7 @@ class HOAGRegularizationCV(SearchBase):
         seed = derive_seed(settings.seed, "steps")
         with seeded_globals(seed) if may_borrow_globals() else nullcontext():
             iterations = self._search(tuning, settings, inputs)
-            self._store_best()
+            self._choose_winner()
             winner = iterations.done[getattr(self, "best_index_", iterations.leader.number)]
             if message := solver_warning(iterations, winner, seed):
                 warn_user(message, ConvergenceWarning)
@@ -158,7 +158,6 @@ class HOAGRegularizationCV(SearchBase):
         splits = self._split(inputs, settings.seed)
         self.n_splits_ = len(splits)
         record = Record(len(splits), self.refit, self._check_refit_for_multimetric)
-        error_score = math.nan if self.error_score == "raise" else float(self.error_score)
         with Progress(self.verbose, math.inf, "HOAG") as progress:
             log = IterationLog(record, progress, tuning)
             with prepared_iterations(
@@ -167,17 +166,19 @@ class HOAGRegularizationCV(SearchBase):
                 try:
                     findings = run_search(iterations)
                 finally:  # so that Ctrl-C and errors leave the finished iterations behind
-                    self._store_results(log, inputs, error_score)
-        report_failures(record, error_score, has_winner=True)
+                    self._store_results(log, inputs)
+        report_failures(record, self._recorded_error_score(), has_winner=True)
         self._store_findings(findings, tuning)
         return iterations
 
-    def _store_results(self, log: IterationLog, inputs: Inputs, error_score: float) -> None:
+    def _store_results(self, log: IterationLog, inputs: Inputs) -> None:
         if rows := log.record.rows():
-            metrics = log.record.metrics or list(named_scorers(inputs.scorer) or [SINGLE_METRIC])
+            metrics, error_score = (
+                self._store_metrics(log.record, inputs),
+                self._recorded_error_score(),
+            )
             self.cv_results_ = log.results(metrics, error_score, self.return_train_score)
             self.n_iter_ = len(rows)
-            self.multimetric_ = metrics != [SINGLE_METRIC]
 
     def _store_findings(self, findings: Findings, tuning: Tuning) -> None:
         self.converged_ = findings.stopped_by is None
@@ -198,15 +199,11 @@ class HOAGRegularizationCV(SearchBase):
         for message in messages:
             warn_user(message, ConvergenceWarning)
 
-    def _store_best(self) -> None:
+    def _choose_winner(self) -> None:
         if self.multimetric_ and not self.refit:
             return
-        results = self.cv_results_
-        label = self.refit if self.multimetric_ else column_label(SINGLE_METRIC)
-        self.best_index_ = self._select_best_index(self.refit, label, results)
-        self.best_params_ = results["params"][self.best_index_]
-        if not callable(self.refit):
-            self.best_score_ = results[f"mean_test_{label}"][self.best_index_]
+        label = column_label(str(self.refit) if self.multimetric_ else SINGLE_METRIC)
+        self._store_best(self._select_best_index(self.refit, label, self.cv_results_), label)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

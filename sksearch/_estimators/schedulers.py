@@ -15,7 +15,7 @@ from sksearch._schedules.near_best import NearBest
 from sksearch._schedules.racing.layout import (
     WIDE_BATCHES,
     WIDE_BATCHES_OF_SHARED_FITS,
-    Pace,
+    RaceSettings,
     one_by_one,
 )
 from sksearch._schedules.racing.scheduler import Racing
@@ -32,8 +32,8 @@ def hyperband(
     setup: Setup, sampler: Sampler, settings: Settings, bracket_runner: BracketRunner | None = None
 ) -> Scheduler:
     if _is_raced(setup, settings):
-        pace = WIDE_BATCHES_OF_SHARED_FITS if setup.families.shares_all() else WIDE_BATCHES
-        return _racing(setup, sampler, settings, pace, setup.best_possible_score)
+        race_settings = WIDE_BATCHES_OF_SHARED_FITS if setup.families.shares_all() else WIDE_BATCHES
+        return _racing(setup, sampler, settings, race_settings, setup.best_possible_score)
     bracket_runner = bracket_runner or SuccessiveHalving(setup.history)
     if setup.rungs is None:
         return InfiniteHorizon(
@@ -46,14 +46,14 @@ def hyperjump(setup: Setup, sampler: Sampler, settings: Settings, jump: JumpSett
     if not jump.jumps and jump.random_fraction == 1:
         return hyperband(setup, sampler, settings)
     if _is_raced(setup, settings):
-        pace = one_by_one(
+        race_settings = one_by_one(
             jump.batch_size,
             jump.random_fraction,
             jump.risk_threshold,
             jump.no_jump_probability,
             setup.families.shares_all(),
         )
-        return _racing(setup, sampler, settings, pace, jump.best_possible_score)
+        return _racing(setup, sampler, settings, race_settings, jump.best_possible_score)
     lowest = setup.rungs.levels[0] if setup.rungs else setup.resource.minimum
     bracket_runner = JumpingBrackets(
         sampler, setup.history, lowest, setup.arguments.factor, jump, setup.schedule_seed
@@ -70,11 +70,17 @@ def _is_raced(setup: Setup, settings: Settings) -> bool:
 
 
 def _racing(
-    setup: Setup, sampler: Sampler, settings: Settings, pace: Pace, best_possible: float | None
+    setup: Setup,
+    sampler: Sampler,
+    settings: Settings,
+    race_settings: RaceSettings,
+    best_possible: float | None,
 ) -> Racing:
     assert setup.rungs is not None
     model = _surrogate(setup, setup.rungs, best_possible)
-    return Racing(sampler, setup.history, setup.rungs, settings, pace, model, setup.schedule_seed)
+    return Racing(
+        sampler, setup.history, setup.rungs, settings, race_settings, model, setup.schedule_seed
+    )
 
 
 def _surrogate(setup: Setup, rungs: Rungs, best_possible: float | None) -> Surrogate:

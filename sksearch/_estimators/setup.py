@@ -18,7 +18,7 @@ from sksearch._execution.workers.backends import check_fits_can_be_ended, count_
 from sksearch._randomness import derive_seed
 from sksearch._schedules.folds import FoldGroups
 from sksearch._schedules.history import History
-from sksearch._schedules.rungs import CostModel, Rungs
+from sksearch._schedules.rungs import Rungs
 from sksearch._schedules.schedule import SMALLEST_GRID_WORTH_CUTTING, Settings
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.families import Families
@@ -41,10 +41,10 @@ class Setup:
         self.subsets = RowSubsets(folds, classes, seed)
         self.candidates = Candidates(space)
         counts = [self._shared_count(number, each) for number, each in enumerate(by_branch)]
-        is_tiny = self.subsets.longest < SMALLEST_FOLD_WORTH_CUTTING
+        self._has_few_rows = self.subsets.longest < SMALLEST_FOLD_WORTH_CUTTING
         n_iter = math.inf if arguments.n_iter is None else arguments.n_iter
         wants_all = arguments.n_brackets == 1 if n_iter == "auto" else n_iter >= space.size
-        takes_all = wants_all or is_tiny and arguments.racing is not True
+        takes_all = wants_all or self._has_few_rows and arguments.racing is not True
         self.families = Families(self.candidates, counts, takes_all)
         self.resource = ResourceRequest(
             arguments.resource,
@@ -75,7 +75,7 @@ class Setup:
             inputs.scorer, arguments.refit, arguments.estimator
         )
         self.history = History(self._group_folds(), self.resource.maximum)
-        self.all_rungs = _rungs(arguments, self.resource, FoldGroups([1]), self.sampler.size)
+        self.unraced_rungs = _rungs(arguments, self.resource, FoldGroups([1]), self.sampler.size)
         self.rungs = _rungs(arguments, self.resource, self.history.folds, self.sampler.size)
 
     def _shared_count(self, branch: int, variants: list[Any]) -> str | None:
@@ -94,8 +94,7 @@ class Setup:
 
     @property
     def has_little_data(self) -> bool:
-        is_net = self.resource.unit == "epochs"
-        return self.subsets.longest < SMALLEST_FOLD_WORTH_CUTTING and not is_net
+        return self._has_few_rows and self.resource.unit != "epochs"
 
     @property
     def has_small_grid(self) -> bool:
@@ -120,24 +119,22 @@ def _rungs(
 ) -> Rungs | None:
     if resource.maximum is None:
         return None
-    cost_model = CostModel(resource.fixed_cost, resource.cost_exponent)
     rungs = Rungs(
-        resource.minimum, resource.maximum, arguments.factor, cost_model, not resource.is_rows
+        resource.minimum, resource.maximum, arguments.factor, resource.cost, not resource.is_rows
     )
     if folds.is_raced and size < 3:
         return Rungs(resource.maximum, resource.maximum, arguments.factor)
     if arguments.n_brackets != "auto" or arguments.min_resources != "auto":
         return rungs
     if folds.is_raced:
-        smallest = math.ceil(resource.smallest_guide * resource.maximum) - 1
         # Racing over two or three folds saves too little to do without a cheaper rung.
         return rungs.worth_their_cost(
-            smallest, len(folds) <= _FEW_FOLDS, resource.has_slow_learners
+            resource.smallest_guiding_budget, len(folds) <= _FEW_FOLDS, resource.has_slow_learners
         )
     has_few_rows = resource.is_rows and resource.maximum < _FEW_ROWS
     if has_few_rows and arguments.factor == 3 and len(rungs.levels) > 2:
         # On few rows the number of fits costs more than their size, so skip the middle rung.
-        return Rungs(rungs.levels[-3], resource.maximum, arguments.factor**2, cost_model, False)
+        return Rungs(rungs.levels[-3], resource.maximum, arguments.factor**2, resource.cost, False)
     return rungs
 
 

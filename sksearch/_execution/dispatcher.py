@@ -19,7 +19,7 @@ from sksearch._execution.unclaimed import UnclaimedResults
 from sksearch._execution.warning_scope import show
 from sksearch._execution.workers.pool import FitTimeoutError, Pool, WorkerDiedError
 from sksearch._results.outcome import Outcome
-from sksearch._schedules.history import Fit
+from sksearch._trials import Fit
 
 _SECONDS_BETWEEN_LOOKS = 0.1
 _SHORTEST_FIT_WORTH_GUESSING = 0.01  # in seconds; a guess takes some milliseconds to make

@@ -8,7 +8,7 @@ import numpy as np
 from sksearch._budgets.freezing import Frozen
 from sksearch._execution.warning_scope import HeldWarning
 from sksearch._results.outcome import Outcome
-from sksearch._schedules.history import Fit
+from sksearch._trials import Fit
 
 
 class Stop(NamedTuple):

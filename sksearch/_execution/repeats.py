@@ -10,7 +10,7 @@ from sksearch._execution.messages import Reply, Task
 from sksearch._execution.tasks import TaskMaker
 from sksearch._execution.workers.pool import Pool
 from sksearch._results.outcome import Outcome
-from sksearch._schedules.history import Fit
+from sksearch._trials import Fit
 
 _Receiver = Callable[[Outcome], None]
 

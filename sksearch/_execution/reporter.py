@@ -6,7 +6,7 @@ from typing import Any
 from sksearch._execution.progress import Progress
 from sksearch._results.outcome import Outcome, Scores
 from sksearch._results.record import Row
-from sksearch._schedules.history import Trial
+from sksearch._trials import Trial
 
 _RUNG_LINES, _FIT_LINES = 2, 3
 

@@ -11,8 +11,9 @@ from sksearch._execution.reporter import Reporter
 from sksearch._execution.tasks import TaskMaker
 from sksearch._execution.time_limit import TimeLimit
 from sksearch._results.record import Record, mean_score
-from sksearch._schedules.history import Fit, Result, Trial
+from sksearch._schedules.history import Result
 from sksearch._schedules.schedule import Schedule
+from sksearch._trials import Fit, Trial
 
 _TRIES_FOR_A_WINNER = 3
 

@@ -8,9 +8,9 @@ from sksearch._budgets.resource import Resource
 from sksearch._execution.inputs import Fold
 from sksearch._execution.messages import Stop, Task
 from sksearch._execution.paused import PausedModels
-from sksearch._schedules.history import Fit, Trial
 from sksearch._space.candidates import Candidates
 from sksearch._space.families import Families
+from sksearch._trials import Fit, Trial
 
 
 @dataclass(frozen=True, kw_only=True)

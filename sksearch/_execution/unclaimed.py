@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sksearch._execution.messages import Reply, Task
 from sksearch._execution.tasks import TaskMaker
-from sksearch._schedules.history import Fit
+from sksearch._trials import Fit
 
 _PAUSED_MODELS_PER_WORKER = 4
 _Result = tuple[Task, Reply | BaseException]

@@ -11,7 +11,7 @@ from sksearch._hypergradient.tuning import Tuning
 from sksearch._results.cv_results import Results, column_label, grid_columns
 from sksearch._results.outcome import Outcome
 from sksearch._results.record import Record
-from sksearch._schedules.history import Trial
+from sksearch._trials import Trial
 
 
 class IterationLog:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sksearch._compat import param_columns
-from sksearch._results.record import Row, score_table
+from sksearch._results.record import Row, folds_had, score_table
 
 Results = dict[str, Any]
 
@@ -34,9 +34,7 @@ def grid_columns(
 ) -> Results:
     """Those of `GridSearchCV` alone."""
     budgets = np.array([row.trial.resources for row in rows])
-    had = np.zeros((len(rows), n_folds), dtype=bool)
-    for folds, row in zip(had, rows, strict=True):
-        folds[list(row.outcomes)] = True
+    had = folds_had(rows, n_folds)
     is_complete = had.sum(axis=1) == n_folds
     results: Results = {}
     for name in ("fit_time", "score_time"):

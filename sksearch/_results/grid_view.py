@@ -17,8 +17,10 @@ _SHORTEST_TIME = 1e-6
 class GridView:
     """`settings` and `points` name the rows that are wanted."""
 
-    def __init__(self, evidence: Evidence, settings: list[Params], points: np.ndarray) -> None:
-        self._evidence, self._space, self._points = evidence, Space(evidence.branches), points
+    def __init__(
+        self, evidence: Evidence, space: Space, settings: list[Params], points: np.ndarray
+    ) -> None:
+        self._evidence, self._space, self._points = evidence, space, points
         self.rows = rows = evidence.last_rows(settings)
         is_tried = rows >= 0
         self._is_measured = is_tried & evidence.is_measured[rows]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sksearch._results.outcome import SINGLE_METRIC, Outcome, Scores
-from sksearch._schedules.history import Trial
+from sksearch._trials import Trial, finite_mean
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,10 +88,15 @@ class Record:
 
 
 def mean_score(outcomes: dict[int, Outcome], metric: str) -> float:
-    """NaN unless each of these folds has a finite score."""
     scores = [outcome.test.get(metric) for outcome in outcomes.values()]
-    mean = sum(math.nan if score is None else score for score in scores) / len(scores)
-    return mean if math.isfinite(mean) else math.nan
+    return finite_mean([math.nan if score is None else score for score in scores])
+
+
+def folds_had(rows: list[Row], n_folds: int) -> np.ndarray:
+    had = np.zeros((len(rows), n_folds), dtype=bool)
+    for folds, row in zip(had, rows, strict=True):
+        folds[list(row.outcomes)] = True
+    return had
 
 
 def score_table(

@@ -7,8 +7,9 @@ from itertools import zip_longest
 from typing import Protocol
 
 from sksearch._schedules.account import Account
-from sksearch._schedules.history import Fit, Guess, History, Steps, Trial
+from sksearch._schedules.history import Guess, History, Steps
 from sksearch._schedules.rungs import Bracket
+from sksearch._trials import Fit, Trial
 
 # Given a number and candidates to leave out, finds that many entrants or as many as are left.
 SampleCandidates = Callable[[int, list[int]], list[int]]

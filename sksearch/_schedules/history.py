@@ -1,40 +1,16 @@
-"""What a schedule asks for, what it is told, and its memory of both."""
+"""What a schedule is told, and its memory of that."""
 
 import copy
 import math
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from sksearch._schedules.folds import FoldGroups
 from sksearch._surrogate.surrogate import Observation
+from sksearch._trials import Fit, Trial, finite_mean
 
 _TIES_THAT_SHOW_BLINDNESS = 5
-
-
-class Fit(NamedTuple):
-    """The unit of work."""
-
-    candidate: int
-    resources: int
-    fold: int
-
-
-@dataclass(frozen=True, slots=True)
-class Trial:
-    """Fits of one candidate at one budget, and their place in the schedule."""
-
-    candidate: int
-    resources: int
-    folds: tuple[int, ...]
-    bracket: int
-    rung: int
-    stage: int = 0
-
-    @property
-    def fits(self) -> list[Fit]:
-        return [Fit(self.candidate, self.resources, fold) for fold in self.folds]
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +23,7 @@ class Result:
 
     @property
     def score(self) -> float:
-        return _mean(list(self.scores.values()))
+        return finite_mean(list(self.scores.values()))
 
     @property
     def failed(self) -> bool:
@@ -122,7 +98,7 @@ class History:
         by_group = defaultdict(list)
         for fold, score in scores.items():
             by_group[self.folds.group_of[fold]].append(score)
-        return [Observation(candidate, level, g, _mean(each)) for g, each in by_group.items()]
+        return [Observation(candidate, level, g, finite_mean(each)) for g, each in by_group.items()]
 
     def open_bracket(self) -> int:
         self._n_brackets += 1
@@ -214,9 +190,6 @@ class History:
 
 def _difference(first: Mapping[int, float], second: Mapping[int, float]) -> float:
     """On the folds of both; NaN if there are none."""
-    return _mean([first[fold] - second[fold] for fold in first if fold in second] or [math.nan])
-
-
-def _mean(scores: list[float]) -> float:
-    mean = sum(scores) / len(scores)
-    return mean if math.isfinite(mean) else math.nan
+    return finite_mean(
+        [first[fold] - second[fold] for fold in first if fold in second] or [math.nan]
+    )

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sksearch._schedules.history import History, Steps, Trial
+from sksearch._schedules.history import History, Steps
 from sksearch._schedules.rungs import Bracket
 from sksearch._schedules.schedule import Plan, Scheduler
 from sksearch._space.candidates import Sampler
 from sksearch._surrogate.surrogate import Surrogate
+from sksearch._trials import Trial
 
 _MOST_STANDARD_ERRORS = 6
 _DOUBT = 1.64  # in standard deviations: a candidate goes on with a chance of 5% or more

@@ -7,6 +7,8 @@ from fractions import Fraction
 from itertools import count, pairwise
 from typing import Any
 
+from sksearch._cost_model import CostModel
+
 _WORTHWHILE_COST = 0.42  # of a fit on the next rung that is kept
 
 
@@ -27,17 +29,6 @@ class Bracket:
 
     def resources(self) -> float:
         return self.share * sum(n * level for n, level in zip(self.sizes, self.levels, strict=True))
-
-
-@dataclass(frozen=True)
-class CostModel:
-    """What a fit on a share of the full budget costs. Measured seconds would not be repeatable."""
-
-    fixed: float = 0.04  # the part that any fit pays: scoring, copying, set-up
-    exponent: float = 1.0
-
-    def __call__(self, share: Any) -> Any:
-        return self.fixed + (1 - self.fixed) * share**self.exponent
 
 
 class Rungs:

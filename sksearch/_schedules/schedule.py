@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
-from sksearch._schedules.history import Fit, History, Result, Steps, Trial
+from sksearch._schedules.history import History, Result, Steps
 from sksearch._schedules.rungs import Bracket
 from sksearch._thread_limits import blas_limit
+from sksearch._trials import Fit, Trial
 
 SMALLEST_GRID_WORTH_CUTTING = 9
 
@@ -20,6 +21,13 @@ class Settings:
     n_brackets: int | Literal["auto", "all"] = "auto"
     initial: tuple[int, ...] = ()
     rungs_requested: bool = False  # min_resources was given, so halve even a short grid
+
+    @property
+    def n_drawn(self) -> float:
+        """The candidates that a number for `n_iter` allows beside the initial ones."""
+        if isinstance(self.n_iter, int):
+            return max(self.n_iter - len(self.initial), 0)
+        return math.inf
 
 
 @dataclass(frozen=True)

@@ -102,4 +102,4 @@ class BitRegion:
                 spellings = self.code.spellings(column, coordinate)
                 agree = required[:, None, owners == column] * spellings >= 0
                 fits[coordinates == coordinate] &= agree.all(axis=2).any(axis=1)
-        return fits.any(axis=1)
+        return np.asarray(fits.any(axis=1))

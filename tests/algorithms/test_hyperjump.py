@@ -11,14 +11,15 @@ from sklearn.metrics import make_scorer, mean_absolute_error
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
 from sksearch._schedules.folds import FoldGroups
-from sksearch._schedules.history import History, Result, Trial
-from sksearch._schedules.hyperjump.beliefs import Beliefs
+from sksearch._schedules.history import History, Result
 from sksearch._schedules.hyperjump.bracket_choice import best_bracket, small_brackets
+from sksearch._schedules.hyperjump.posterior import Posterior
 from sksearch._schedules.rungs import Rungs
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.space import Space
 from sksearch._surrogate import gaussian_process
 from sksearch._surrogate.surrogate import Surrogate
+from sksearch._trials import Trial
 from tests.helpers import (
     BEST,
     GRID,
@@ -82,7 +83,7 @@ def goes_straight(is_predictive, seed):
     model = Surrogate(candidates, history.observations, lowest=3, best_possible=1.0)
     assert model.update(rungs.full)
     chosen = best_bracket(
-        small_brackets(rungs, 1, 9), drawn[30:], Beliefs(model, history), rungs, history, rng
+        small_brackets(rungs, 1, 9), drawn[30:], Posterior(model, history), rungs, history, rng
     )
     return chosen.levels == (9,)
 

@@ -29,8 +29,8 @@ from sksearch import HyperbandSearchCV, HyperJumpSearchCV
 from sksearch._results.cv_results import grid_columns, schedule_columns
 from sksearch._results.outcome import Outcome
 from sksearch._results.record import Record
-from sksearch._schedules.history import Trial
 from sksearch._schedules.racing.standings import expected_gain
+from sksearch._trials import Trial
 from tests.helpers import BEST, GRID, NO_DATA, ONE_FOLD, bowl, cost, fits_of, formula_search
 
 TREES = {"max_depth": [1, 2, 3, 5, 8, None], "min_samples_leaf": [1, 3, 10, 30]}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sksearch._results.outcome import Outcome
-from sksearch._schedules.history import Fit
+from sksearch._trials import Fit
 
 _N_REPEATED_FITS = 3
 # As shares of a score. Other thread counts add in another order, and solvers magnify that.

@@ -9,7 +9,7 @@ from sksearch._execution.checkpoint.agreement import Noise, named_scores
 from sksearch._execution.checkpoint.file import CheckpointFile
 from sksearch._execution.checkpoint.keys import FitKey, FitKeys
 from sksearch._results.outcome import Outcome
-from sksearch._schedules.history import Fit
+from sksearch._trials import Fit
 
 # A digest for each of "data", "folds", "estimator", "scorer" and "random_state".
 Identity = dict[str, str]

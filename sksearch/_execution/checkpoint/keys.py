@@ -13,10 +13,10 @@ from sklearn.base import clone
 from sksearch._budgets.resource import ROWS, Resource
 from sksearch._budgets.rows import RowSubsets
 from sksearch._execution.checkpoint.fingerprint import value_fingerprint
-from sksearch._schedules.history import Fit
 from sksearch._space.candidates import Candidates
 from sksearch._space.dimensions import Choice, identity_of
 from sksearch._space.space import Params, Space
+from sksearch._trials import Fit
 
 
 class FitKey(NamedTuple):

@@ -18,7 +18,7 @@ from sksearch._execution.checkpoint.file import CheckpointFile
 from sksearch._execution.checkpoint.keys import FitKey, FitKeys
 from sksearch._execution.checkpoint.trust import Repeat, Trust
 from sksearch._results.outcome import Outcome
-from sksearch._schedules.history import Fit
+from sksearch._trials import Fit
 from sksearch._warning import warn_user
 
 _FITS_BEFORE_MEASURING_NOISE = 6

@@ -7,7 +7,7 @@ from sksearch._execution.checkpoint.agreement import Noise, choose_fits
 from sksearch._execution.checkpoint.contexts import Context, has_a_score
 from sksearch._execution.checkpoint.keys import FitKeys
 from sksearch._results.outcome import Outcome
-from sksearch._schedules.history import Fit
+from sksearch._trials import Fit
 
 Repeat = Callable[[list[Fit]], list[Outcome]]
 

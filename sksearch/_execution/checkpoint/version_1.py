@@ -12,7 +12,7 @@ from sksearch._execution.checkpoint.file import CheckpointFile
 from sksearch._execution.checkpoint.keys import FitKey, FitKeys, ValueDigests
 from sksearch._execution.checkpoint.own_code import closure_of, is_installed, library_of
 from sksearch._results.outcome import Outcome
-from sksearch._schedules.history import Fit
+from sksearch._trials import Fit
 
 
 def has_fits(file: CheckpointFile) -> bool:

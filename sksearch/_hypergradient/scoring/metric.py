@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sksearch._compat import (
+    deciding_scorer,
     is_own_score,
     metric_of,
-    named_scorers,
     response_methods,
     scorer_options,
 )
@@ -43,9 +43,7 @@ OWN_SCORE = "score"
 
 
 def deciding_metric(scorer: Any, refit: Any) -> Metric:
-    """Among several, the one that `refit` names, or else the first."""
-    if scorers := named_scorers(scorer):
-        scorer = scorers[refit if isinstance(refit, str) else next(iter(scorers))]
+    scorer = deciding_scorer(scorer, refit)
     if is_own_score(scorer):
         return Metric(OWN_SCORE)
     function, sign = metric_of(scorer) or (None, 0)

@@ -10,13 +10,14 @@ import numpy as np
 
 from sksearch._schedules.harmonica import drift
 from sksearch._schedules.harmonica.ranking import Ranking
-from sksearch._schedules.history import History, Steps, Trial
-from sksearch._schedules.racing.turns import Turns
+from sksearch._schedules.history import History, Steps
+from sksearch._schedules.racing.fold_order import FoldOrder
 from sksearch._schedules.rungs import Bracket
 from sksearch._schedules.schedule import Plan, Settings
 from sksearch._space.bits import BitCode
 from sksearch._space.candidates import Sampler
 from sksearch._space.variation import offspring
+from sksearch._trials import Trial
 
 _CANDIDATES_PER_BIT, _MOST_CANDIDATES = 3.5, 200
 _N_NEW, _N_PROMOTED = 12, 4  # in a round
@@ -28,7 +29,7 @@ _MOST_PLANNED = 100_000
 
 
 @dataclass(frozen=True)
-class Handover:
+class StageSummary:
     """What the stages leave to the base search."""
 
     resources: int  # their budget
@@ -40,20 +41,23 @@ class Refinement:
     """`sampler` draws from the region that the stages left."""
 
     def __init__(
-        self, sampler: Sampler, history: History, settings: Settings, handover: Handover, seed: int
+        self,
+        sampler: Sampler,
+        history: History,
+        settings: Settings,
+        summary: StageSummary,
+        seed: int,
     ) -> None:
-        self._sampler, self._history, self._handover = sampler, history, handover
+        self._sampler, self._history, self._summary = sampler, history, summary
         self._initial, self._is_left_to_us = list(settings.initial), settings.n_iter == "auto"
-        n_new = math.inf
-        if settings.n_iter == "auto":
+        n_new = settings.n_drawn
+        if self._is_left_to_us:
             n_new = min(_CANDIDATES_PER_BIT * BitCode(sampler.space).n_bits, _MOST_CANDIDATES)
-        elif settings.n_iter is not None:
-            n_new = max(settings.n_iter - len(self._initial), 0)
         self._n_left = min(n_new, sampler.space.size)  # candidates that may still enter
         self._full, self._rung = history.top, 0
         self._rng = np.random.default_rng([seed, 6])
         self._ranking = Ranking(sampler.candidates, history, self._initial)
-        self._turns = Turns(sampler.candidates, history, seed)
+        self._fold_order = FoldOrder(sampler.candidates, history, seed)
 
     def plan(self) -> Plan:
         repeats, full, share = self._n_left > _MOST_PLANNED, self._full, self._history.folds.share
@@ -61,7 +65,7 @@ class Refinement:
         n_passing = _N_PASSING + drift.N_WITNESSES
         brackets = [
             Bracket((len(self._initial),), (full,)),
-            Bracket((self._n_to_screen(), n_passing), (self._handover.resources, full), share),
+            Bracket((self._n_to_screen(), n_passing), (self._summary.resources, full), share),
             Bracket((n_new + _N_PROMOTED * math.ceil(n_new / _N_NEW),), (full,), share),
             Bracket((_N_FINALISTS,), (full,)),
         ]
@@ -72,7 +76,7 @@ class Refinement:
         self._bracket = history.open_bracket()
         yield history.trials(self._initial, self._full, self._bracket, 0)
         is_settled = False
-        if self._handover.is_sparse:
+        if self._summary.is_sparse:
             yield from self._screen()
             was_misled = yield from self._check_fixed_bits()
             is_settled = self._is_left_to_us and not was_misled
@@ -91,13 +95,13 @@ class Refinement:
 
     def _screen(self) -> Steps:
         """Climb within the region at the stages' budget, on one group of folds."""
-        history, level, n = self._history, self._handover.resources, self._n_to_screen()
+        history, level, n = self._history, self._summary.resources, self._n_to_screen()
         self._n_left -= 0 if self._is_left_to_us else n
         scores, screened = history.scores_at[level], list(self._initial)
         best: list[int] = []
         for batch in range(_N_SCREENING_BATCHES):
             new = self._new_in_region(len(range(batch, n, _N_SCREENING_BATCHES)), best)
-            self._turns.start_together(new)
+            self._fold_order.start_together(new)
             yield self._next_folds(new, level)
             screened += new
             scored = filter(scores.__contains__, screened)
@@ -127,7 +131,7 @@ class Refinement:
         scored = self._leaders(_N_PARENTS, among=history.scores_at[full])
         if not scored:
             return True
-        leader, fixed = scored[0], list(self._handover.fixed)
+        leader, fixed = scored[0], list(self._summary.fixed)
         centre = candidates.points[leader]
         points = [
             point
@@ -136,15 +140,15 @@ class Refinement:
         ]
         near = self._best_untried(points, int(min(len(points), self._n_left)))
         self._n_left -= len(near)
-        self._turns.start_together(near, min(history.groups_done(leader, full)))
-        if self._handover.is_sparse and drift.N_WITNESSES < len(near) <= self._n_left:
+        self._fold_order.start_together(near, min(history.groups_done(leader, full)))
+        if self._summary.is_sparse and drift.N_WITNESSES < len(near) <= self._n_left:
             near = yield from self._doubtful(leader, near)
         yield self._next_folds(near)
         return any(history.lead(each, leader, full) > 0 for each in near)
 
     def _doubtful(self, leader: int, near: list[int]) -> Generator[list[Trial], None, list[int]]:
         """Those of its neighbours that the stages' budget cannot rule out."""
-        history, level, turns = self._history, self._handover.resources, self._turns
+        history, level, fold_order = self._history, self._summary.resources, self._fold_order
         groups = history.groups_done(leader, level) & history.groups_done(leader, self._full)
         samples = {c: s for c, s in history.scores_at[level].items() if history.reached(c) == level}
         if level == self._full or not groups or not samples:
@@ -153,8 +157,8 @@ class Refinement:
         witnesses, unseen = drift.choose_witnesses(points, samples, leader, near)
         seen = [each for each in near if each not in unseen]
         for witness in witnesses:
-            turns.start_together([witness], min(history.groups_done(witness, level)))
-        turns.start_together(near, min(groups))
+            fold_order.start_together([witness], min(history.groups_done(witness, level)))
+        fold_order.start_together(near, min(groups))
         yield self._next_folds(witnesses) + self._next_folds(seen, level)
         reachable = drift.within_reach(history, leader, seen, witnesses, level)
         self._n_left -= len(reachable)
@@ -173,7 +177,7 @@ class Refinement:
             if not new:
                 return
             self._n_left, n_done = self._n_left - n, n_done + 1
-            self._turns.deal(new)
+            self._fold_order.deal(new)
             yield self._next_folds(self._unfinished(leaders)[:_N_PROMOTED] + new)
 
     def _leaders(self, n: int, among: Iterable[int]) -> list[int]:
@@ -201,7 +205,9 @@ class Refinement:
 
     def _next_folds(self, candidates: list[int], level: int | None = None) -> list[Trial]:
         level, history = level or self._full, self._history
-        groups = (history.folds.members[self._turns.left(each, level)[0]] for each in candidates)
+        groups = (
+            history.folds.members[self._fold_order.left(each, level)[0]] for each in candidates
+        )
         trials = [
             Trial(candidate, level, folds, self._bracket, self._rung, history.stage)
             for candidate, folds in zip(candidates, groups, strict=True)

@@ -8,13 +8,14 @@ from itertools import islice
 import numpy as np
 
 from sksearch._schedules.harmonica import sparse_recovery
-from sksearch._schedules.harmonica.refinement import Handover, Refinement
+from sksearch._schedules.harmonica.refinement import Refinement, StageSummary
 from sksearch._schedules.harmonica.sparse_recovery import Term
-from sksearch._schedules.history import History, Steps, Trial
+from sksearch._schedules.history import History, Steps
 from sksearch._schedules.rungs import Bracket
 from sksearch._schedules.schedule import Plan, Scheduler, Settings
 from sksearch._space.bits import BitCode, BitRegion, Restriction
 from sksearch._space.candidates import Sampler
+from sksearch._trials import Trial
 
 _FEWEST_BITS = 12
 _BITS_FOR_THREE_STAGES = 50
@@ -168,8 +169,8 @@ class Harmonica:
         if not (self._n_stages and self._stages.refines):
             return self._make_base(sampler, settings)
         fixed = np.unique(np.delete(self._code.owners, self._region.free_bits()))
-        handover = Handover(self._stages.resources, tuple(fixed.tolist()), is_sparse)
-        return Refinement(sampler, self._history, settings, handover, self._seed)
+        summary = StageSummary(self._stages.resources, tuple(fixed.tolist()), is_sparse)
+        return Refinement(sampler, self._history, settings, summary, self._seed)
 
     def _best_sample_in_region(self) -> list[int]:
         scores = self._history.scores_at[self._stages.resources]

@@ -32,10 +32,8 @@ class InfiniteHorizon:
     ) -> None:
         self._bracket_runner = bracket_runner
         self._sampler, self._history, self._unit, self._settings = sampler, history, unit, settings
-        self._n_entries = math.inf
-        if isinstance(settings.n_iter, int):
-            n_drawn = settings.n_iter - len(settings.initial)
-            self._n_entries = max(min(n_drawn, sampler.size), 0)
+        is_counted = math.isfinite(settings.n_drawn)
+        self._n_entries = min(settings.n_drawn, sampler.size) if is_counted else math.inf
 
     def _rounds(self) -> Iterator[tuple[list[Bracket], int]]:
         """Each round's brackets and its largest budget."""

@@ -49,11 +49,9 @@ class Layout:
 
     def _count_entries(self) -> float:
         """How many candidates the brackets take in, the user's own settings aside."""
-        n_iter, size = self._settings.n_iter, self._sampler.size
-        if n_iter is None:
-            return math.inf
-        if n_iter != "auto":
-            return max(n_iter - len(self._settings.initial), 0)
+        if self._settings.n_iter != "auto":
+            return self._settings.n_drawn
+        size = self._sampler.size
         if len(self._rungs.levels) == 1:
             if size <= _LARGEST_EXHAUSTIVE_GRID:
                 return size

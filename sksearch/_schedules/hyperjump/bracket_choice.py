@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from sksearch._schedules.history import History
-from sksearch._schedules.hyperjump.beliefs import Beliefs
+from sksearch._schedules.hyperjump.posterior import Posterior
 from sksearch._schedules.rungs import Bracket, Rungs
 
 _N_DRAWS = 256
@@ -37,18 +37,20 @@ def small_brackets(rungs: Rungs, n_finalists: int, n_candidates: int) -> list[Br
 def best_bracket(
     options: list[Bracket],
     ranked: list[int],
-    beliefs: Beliefs,
+    posterior: Posterior,
     rungs: Rungs,
     history: History,
     rng: np.random.Generator,
 ) -> Bracket:
     """The best option for the first few of `ranked`; the first option if nothing can be said."""
-    incumbent = beliefs.incumbent()
+    incumbent = posterior.incumbent()
     if incumbent is None or len(options) == 1:
         return options[0]
     levels = sorted({level for option in options for level in option.levels})
     try:
-        draws = beliefs.draws(ranked, levels, rng.normal(size=(_N_DRAWS, len(levels), len(ranked))))
+        draws = posterior.draws(
+            ranked, levels, rng.normal(size=(_N_DRAWS, len(levels), len(ranked)))
+        )
     except np.linalg.LinAlgError:
         return options[0]
     # If few draws beat the incumbent, their gains are mostly luck: lower the bar.

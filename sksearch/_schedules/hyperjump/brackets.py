@@ -10,8 +10,8 @@ import numpy as np
 from sksearch._schedules.account import Account
 from sksearch._schedules.halving import Round, SampleCandidates, pass_over, probe, promote, unjudged
 from sksearch._schedules.history import History, Jump, Steps
-from sksearch._schedules.hyperjump.beliefs import Beliefs
 from sksearch._schedules.hyperjump.lookahead import Lookahead
+from sksearch._schedules.hyperjump.posterior import Posterior
 from sksearch._schedules.rungs import Bracket
 from sksearch._space.candidates import Sampler
 from sksearch._surrogate.surrogate import Surrogate
@@ -53,7 +53,7 @@ class JumpingBrackets:
         )
         best_possible = settings.best_possible_score
         self.model = Surrogate(sampler.candidates, history.observations, lowest, best_possible)
-        self.beliefs = Beliefs(self.model, history)
+        self.posterior = Posterior(self.model, history)
         self.rng = np.random.default_rng([seed, 3])
 
     def run_round(
@@ -85,7 +85,7 @@ class JumpingBrackets:
         history, sampler = self._history, self._sampler
         scores = history.scores_at[max(level for level, at in history.scores_at.items() if at)]
         points = sampler.proposals(around=heapq.nlargest(_ANCHORS, scores, key=scores.__getitem__))
-        gains = self.beliefs.expected_gains(sampler.space.encode(points))
+        gains = self.posterior.expected_gains(sampler.space.encode(points))
         chosen: dict[int, None] = {}
         for index in np.argsort(-gains, kind="stable"):
             candidate = sampler.candidates.add_point(points[index])
@@ -145,10 +145,10 @@ class JumpingBrackets:
 
     def _lookahead(self, field: list[int], bracket: Bracket, rung: int, may_end: bool) -> Lookahead:
         return Lookahead(
-            *self.beliefs.about(field, bracket.levels[rung:]),
+            *self.posterior.about(field, bracket.levels[rung:]),
             quotas=bracket.sizes[rung + 1 :],
-            incumbent=self.beliefs.incumbent() if may_end else None,
-            reference_loss=self.beliefs.reference_loss(),
+            incumbent=self.posterior.incumbent() if may_end else None,
+            reference_loss=self.posterior.reference_loss(),
             factor=self._factor,
             threshold=self.settings.risk_threshold,
         )

@@ -23,7 +23,7 @@ class SafeJump:
 
 @dataclass(frozen=True)
 class Lookahead:
-    """Beliefs about a rung's candidates (columns), at this and all later rungs (rows)."""
+    """The posterior of a rung's candidates (columns), at this and all later rungs (rows)."""
 
     mean: np.ndarray
     sd: np.ndarray

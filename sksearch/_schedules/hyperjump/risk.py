@@ -1,6 +1,6 @@
 """The expected loss of keeping some candidates and discarding the others.
 
-Beliefs are Gaussians over log loss; a tested candidate has a deviation of zero.
+Posteriors are Gaussians over log loss; a tested candidate has a deviation of zero.
 """
 
 import numpy as np

@@ -121,7 +121,7 @@ class AdaptiveBrackets:
         near = leaders_neighbours(self._sampler, history, _LEADERS)
         if not near:
             return []
-        gains = self._jumping.beliefs.expected_gains(self._model.features(near))
+        gains = self._jumping.posterior.expected_gains(self._model.features(near))
         needed = [
             _GAIN_TO_FINISH if history.reached(each) >= screen else _GAIN_TO_SCREEN for each in near
         ]
@@ -132,5 +132,5 @@ class AdaptiveBrackets:
         options = list(filter(self._account.can_afford, options))
         if not options:
             return None
-        beliefs, rng = self._jumping.beliefs, self._jumping.rng
-        return best_bracket(options, ranked, beliefs, self._rungs, self._history, rng)
+        posterior, rng = self._jumping.posterior, self._jumping.rng
+        return best_bracket(options, ranked, posterior, self._rungs, self._history, rng)

@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sksearch._schedules.history import Fit, History, Trial
-from sksearch._schedules.racing.field import Field
-from sksearch._schedules.racing.turns import Turns
+from sksearch._schedules.history import History
+from sksearch._schedules.racing.candidate_pool import CandidatePool
+from sksearch._schedules.racing.fold_order import FoldOrder
+from sksearch._trials import Fit, Trial
 
 # A challenger's next fit is as likely as its rank says. Each fold beyond that adds so much of it.
 _PER_FURTHER_FOLD = 1.5
@@ -15,24 +16,24 @@ _LEADERS_FOLDS_BEFORE, _LEADERS_FOLDS_IN_THE_FINISH = 4.0, 0.5  # in ranks
 
 @dataclass(frozen=True)
 class Forecast:
-    """It ranks a copy of the field as the race will, and leaves the race as it was."""
+    """It ranks a copy of the pool as the race will, and leaves the race as it was."""
 
-    field: Field
+    pool: CandidatePool
     history: History
-    turns: Turns
+    fold_order: FoldOrder
     batch: list[Trial]
     level: int  # of the next batch
     is_finish_near: bool
 
     def __call__(self, finished: Mapping[Fit, float], n: int) -> list[Fit]:
         history = self.history.with_results(self.batch, finished)
-        field = self.field.fork(history)
-        if not field.can_rank():
+        pool = self.pool.fork(history)
+        if not pool.can_rank():
             return []
         pending = {fit for trial in self.batch for fit in trial.fits}
         best = history.best_at(history.top) if self.is_finish_near else None
         is_last = self.level == history.top
-        leader, gains = field.challengers(
+        leader, gains = pool.challengers(
             lambda each: is_last or history.reached(each) < self.level, n + len(self.batch), best
         )
         places: dict[Fit, float] = {}
@@ -40,7 +41,7 @@ class Forecast:
         def line_up(candidate: int, first: float, step: float) -> None:
             groups = [
                 [Fit(candidate, self.level, fold) for fold in history.folds.members[group]]
-                for group in self.turns.left(candidate, self.level)
+                for group in self.fold_order.left(candidate, self.level)
             ]
             groups = [fits for fits in groups if fits[0] not in pending]
             for n_before, fits in enumerate(groups if is_last else groups[:1]):

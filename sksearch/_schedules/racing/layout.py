@@ -20,7 +20,7 @@ _FEWEST_FINALISTS, _FINALISTS_PER_BREADTH, _FEWEST_FINISHING_GROUPS = 2.5, 0.4, 
 
 
 @dataclass(frozen=True)
-class Pace:
+class RaceSettings:
     """What sets Hyperband's race apart from HyperJump's."""
 
     # The cost of the first rung and of the last, in full fits per unit of the race's size.
@@ -33,9 +33,11 @@ class Pace:
     finish_after_several_rungs: float = 0.7  # as a share of the usual one
 
 
-WIDE_BATCHES = Pace(opening=1.9, climbing=2.3)
+WIDE_BATCHES = RaceSettings(opening=1.9, climbing=2.3)
 # A fit that serves every count costs what the largest does, and yields the best of them.
-WIDE_BATCHES_OF_SHARED_FITS = Pace(opening=1.4, climbing=1.45, tolerance=0.26, n_finishing=2)
+WIDE_BATCHES_OF_SHARED_FITS = RaceSettings(
+    opening=1.4, climbing=1.45, tolerance=0.26, n_finishing=2
+)
 _FITS_ONE_BY_ONE = 2.85
 
 
@@ -45,13 +47,13 @@ def one_by_one(
     risk_threshold: float,
     no_jump_probability: float,
     shares_fits: bool,
-) -> Pace:
-    """HyperJump's pace. Its default arguments give the opening 43% of the fits."""
+) -> RaceSettings:
+    """HyperJump's race. Its default arguments give the opening 43% of the fits."""
     opening = random_fraction**0.7 * _FITS_ONE_BY_ONE
-    tolerance = Pace.tolerance * risk_threshold / 0.1 * (2.5 if shares_fits else 1)
+    tolerance = RaceSettings.tolerance * risk_threshold / 0.1 * (2.5 if shares_fits else 1)
     climbing = _FITS_ONE_BY_ONE - opening
     # The shorter finish saves about a sixth of a large job, for under 1% more loss.
-    return Pace(
+    return RaceSettings(
         opening,
         climbing,
         batch_size,
@@ -61,7 +63,7 @@ def one_by_one(
     )
 
 
-class Stages(NamedTuple):
+class RacePlan(NamedTuple):
     rungs: Bracket  # on one group of folds at a time
     finish: Bracket  # the most that the finish may add
     preview: int | None  # a smaller budget at which the opening is scored too
@@ -77,10 +79,10 @@ def lay_out(
     sampler: Sampler,
     rungs: Rungs,
     folds: FoldGroups,
-    pace: Pace,
+    race_settings: RaceSettings,
     width: int | None = None,
     is_closed: bool = False,
-) -> Stages:
+) -> RacePlan:
     """A race is closed if no candidate enters after the opening."""
     size = width if is_closed and width else sampler.size
     breadth = min(math.sqrt(size), _BREADTH_PER_PARAMETER * (sampler.space.n_varying + 1))
@@ -88,17 +90,17 @@ def lay_out(
     lowest, middle = rungs.levels[0], rungs.levels[1:-1]
     share = _SHARE_AMONG_SEVERAL_RUNGS if middle else 1
     if width is None:
-        affordable = pace.opening * min(
+        affordable = race_settings.opening * min(
             share * units / rungs.effort(lowest), _WIDEST_PER_FULL_FIT * breadth
         )
         width = _opening_width(affordable, sampler, folds)
     sizes = [width]
     for level in middle:
-        cost = share * (pace.opening + pace.climbing) * units / len(middle)
+        cost = share * (race_settings.opening + race_settings.climbing) * units / len(middle)
         sizes.append(math.ceil(min(cost / rungs.effort(level), sizes[-1] / 2)))
-    batches = _batches(math.ceil(min(share * pace.climbing * units, size)), pace)
+    batches = _batches(math.ceil(min(share * race_settings.climbing * units, size)), race_settings)
     levels = (lowest, *middle, *[rungs.full] * len(batches))
-    stages = Stages(
+    race = RacePlan(
         Bracket((*sizes, *batches), levels, folds.share),
         Bracket((1,), (rungs.full,)),
         rungs.preview,
@@ -107,10 +109,10 @@ def lay_out(
     wanted = quiet * (_FEWEST_FINALISTS + _FINALISTS_PER_BREADTH * breadth * quiet)
     wanted = max(wanted, _FEWEST_FINISHING_GROUPS * quiet**3 / len(folds))
     if middle and quiet < 1:  # on small folds, the rungs are too noisy to do the finish's work
-        wanted *= pace.finish_after_several_rungs
-    room = size - stages.brackets()[0].resources() / rungs.full  # below the cost of the grid
+        wanted *= race_settings.finish_after_several_rungs
+    room = size - race.brackets()[0].resources() / rungs.full  # below the cost of the grid
     n_finalists = max(1, int(min(math.ceil(wanted), room)))
-    return stages._replace(finish=Bracket((n_finalists,), (rungs.full,)))
+    return race._replace(finish=Bracket((n_finalists,), (rungs.full,)))
 
 
 def _need_for_fits(rungs: Rungs, folds: FoldGroups) -> float:
@@ -133,6 +135,8 @@ def _opening_width(affordable: float, sampler: Sampler, folds: FoldGroups) -> in
     return round(min(width, sampler.size, WIDEST_OPENING))
 
 
-def _batches(n: int, pace: Pace) -> list[int]:
-    n_batches = 1 if pace.batch_size else max(_FEWEST_BATCHES, math.ceil(n / _WIDEST_BATCH))
+def _batches(n: int, race_settings: RaceSettings) -> list[int]:
+    n_batches = (
+        1 if race_settings.batch_size else max(_FEWEST_BATCHES, math.ceil(n / _WIDEST_BATCH))
+    )
     return [size for first in range(n_batches) if (size := len(range(first, n, n_batches)))]

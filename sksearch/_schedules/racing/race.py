@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from sksearch._schedules.account import Account
-from sksearch._schedules.history import History, Jump, Steps, Trial
-from sksearch._schedules.racing.field import Field
+from sksearch._schedules.history import History, Jump, Steps
+from sksearch._schedules.racing.candidate_pool import CandidatePool
+from sksearch._schedules.racing.fold_order import FoldOrder
 from sksearch._schedules.racing.forecast import Forecast
-from sksearch._schedules.racing.layout import Pace, Stages
-from sksearch._schedules.racing.turns import Turns
+from sksearch._schedules.racing.layout import RacePlan, RaceSettings
 from sksearch._schedules.rungs import Bracket
+from sksearch._trials import Trial
 
 _MOST_GROUPS_BEFORE_THE_FINISH = 2
 _JUMP_TOLERANCE = 2  # times that of the finish, which gives the skipped candidates another look
@@ -20,22 +21,22 @@ _JUMP_TOLERANCE = 2  # times that of the finish, which gives the skipped candida
 class Race:
     def __init__(
         self,
-        field: Field,
+        pool: CandidatePool,
         history: History,
         account: Account,
-        turns: Turns,
-        pace: Pace,
+        fold_order: FoldOrder,
+        race_settings: RaceSettings,
         rng: np.random.Generator,
     ) -> None:
-        self._field, self._history, self._account = field, history, account
-        self._turns, self._pace, self._rng = turns, pace, rng
+        self._pool, self._history, self._account = pool, history, account
+        self._fold_order, self._race_settings, self._rng = fold_order, race_settings, rng
         self._full, self._folds = history.top, history.folds
         self._number = history.open_bracket()
 
-    def run(self, stages: Stages) -> Steps:
-        bracket = stages.rungs
-        self._account.commit([*stages.brackets()[:-1], Bracket((1,), (self._full,))])
-        opened = yield from self._open(bracket, stages.preview)
+    def run(self, race: RacePlan) -> Steps:
+        bracket = race.rungs
+        self._account.commit([*race.brackets()[:-1], Bracket((1,), (self._full,))])
+        opened = yield from self._open(bracket, race.preview)
         for rung in range(opened + 1, len(bracket.levels)):
             yield self._second_chances(bracket.levels[rung], rung)
             yield from self._fill(bracket, rung)
@@ -44,8 +45,8 @@ class Race:
 
     def _open(self, bracket: Bracket, preview: int | None) -> Generator[list[Trial], None, int]:
         """Spread settings over the space and the folds, on the first rung that can judge."""
-        history, entrants = self._history, self._field.opening(bracket.width)
-        self._turns.deal(entrants)
+        history, entrants = self._history, self._pool.opening(bracket.width)
+        self._fold_order.deal(entrants)
         n_probes = history.n_to_probe(len(self._folds.screening))
         for rung, level in enumerate(bracket.levels):
             if rung:
@@ -74,7 +75,7 @@ class Race:
     def _fill(self, bracket: Bracket, rung: int) -> Steps:
         """Give the most promising candidates, new ones too, one more group of folds."""
         history, level, left = self._history, bracket.levels[rung], bracket.sizes[rung]
-        may_jump = self._rng.random() >= self._pace.no_jump_probability
+        may_jump = self._rng.random() >= self._race_settings.no_jump_probability
         most_groups = min(_MOST_GROUPS_BEFORE_THE_FINISH, len(self._folds) - 1)
 
         def is_eligible(candidate: int) -> bool:
@@ -83,8 +84,8 @@ class Race:
             return len(history.groups_done(candidate, level)) < most_groups
 
         while left > 0:
-            n = min(self._pace.batch_size or left, left)
-            _, gains = self._field.challengers(is_eligible, n)
+            n = min(self._race_settings.batch_size or left, left)
+            _, gains = self._pool.challengers(is_eligible, n)
             if not gains:
                 return
             risk = max(gains.values())
@@ -92,17 +93,17 @@ class Race:
                 history.jumps.append(Jump(self._number, rung, rung + 1, risk, left))
                 return
             left -= n
-            history.waiting = self._field.front_runners()
+            history.waiting = self._pool.front_runners()
             trials = self._affordable(self._trials(gains, level, rung))
             yield self._with_forecast(trials, bracket, rung + (left == 0))
 
     def _finish(self, bracket: Bracket) -> Steps:
         """Add folds until the best has had all, and no other is expected to gain enough on it."""
-        history, full, batch_size = self._history, self._full, self._pace.batch_size
+        history, full, batch_size = self._history, self._full, self._race_settings.batch_size
         rung = len(bracket.levels)
         while True:
-            best, n = history.best_at(full), batch_size or self._pace.n_finishing
-            leader, gains = self._field.challengers(lambda _: True, n, best)
+            best, n = history.best_at(full), batch_size or self._race_settings.n_finishing
+            leader, gains = self._pool.challengers(lambda _: True, n, best)
             if leader is None:
                 return
             trials = []
@@ -116,26 +117,26 @@ class Race:
                 if rivals:
                     yield self._last_chance(rung)
                 return
-            history.waiting = self._field.front_runners()
+            history.waiting = self._pool.front_runners()
             yield self._with_forecast(trials, bracket, rung)
 
     def _with_forecast(self, trials: list[Trial], bracket: Bracket, next_rung: int) -> list[Trial]:
         is_finish = next_rung >= len(bracket.levels)
         level = self._full if is_finish else bracket.levels[next_rung]
-        parts = self._field, self._history, self._turns
+        parts = self._pool, self._history, self._fold_order
         self._history.guess = Forecast(*parts, trials, level, is_finish)
         return trials
 
     def _last_chance(self, rung: int) -> list[Trial]:
         """What is left of the account completes the leader, if it still lacks folds."""
-        leader, _ = self._field.challengers(lambda _: False, 0)
+        leader, _ = self._pool.challengers(lambda _: False, 0)
         trials = self._trials(
             [] if leader is None else [leader], self._full, rung, len(self._folds)
         )
         return self._affordable(trials, n_reserved=0)
 
     def _tolerance(self) -> float:
-        return self._pace.tolerance * self._field.standard_error()
+        return self._race_settings.tolerance * self._pool.standard_error()
 
     def _affordable(self, trials: list[Trial], n_reserved: int | None = None) -> list[Trial]:
         """As many as leave room, by default, for one candidate to have its other folds."""
@@ -146,7 +147,7 @@ class Race:
             if self._account.can_afford(Bracket(sizes, levels, 1 / self._folds.n_folds)):
                 break
             trials = trials[:-1]
-        self._field.sampler.enter([trial.candidate for trial in trials])
+        self._pool.sampler.enter([trial.candidate for trial in trials])
         return trials
 
     def _trials(
@@ -154,6 +155,6 @@ class Race:
     ) -> list[Trial]:
         stage, trials = self._history.stage, []
         for candidate in dict.fromkeys(candidates):
-            if folds := self._folds.folds_of(self._turns.left(candidate, level)[:n_groups]):
+            if folds := self._folds.folds_of(self._fold_order.left(candidate, level)[:n_groups]):
                 trials.append(Trial(candidate, level, folds, self._number, rung, stage))
         return trials

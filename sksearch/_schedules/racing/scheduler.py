@@ -8,10 +8,10 @@ import numpy as np
 
 from sksearch._schedules.account import Account
 from sksearch._schedules.history import History, Steps
-from sksearch._schedules.racing.field import Field
-from sksearch._schedules.racing.layout import WIDEST_OPENING, Pace, Stages, lay_out
+from sksearch._schedules.racing.candidate_pool import CandidatePool
+from sksearch._schedules.racing.fold_order import FoldOrder
+from sksearch._schedules.racing.layout import WIDEST_OPENING, RacePlan, RaceSettings, lay_out
 from sksearch._schedules.racing.race import Race
-from sksearch._schedules.racing.turns import Turns
 from sksearch._schedules.rungs import Bracket, Rungs
 from sksearch._schedules.schedule import Plan, Settings
 from sksearch._space.candidates import Sampler
@@ -27,22 +27,27 @@ class Racing:
         history: History,
         rungs: Rungs,
         settings: Settings,
-        pace: Pace,
+        race_settings: RaceSettings,
         model: Surrogate,
         seed: int,
     ) -> None:
         self._sampler, self._history, self._rungs = sampler, history, rungs
-        self._settings, self._pace, self._model, self._seed = settings, pace, model, seed
-        self._n_entries: float = math.inf  # beside the user's own settings
-        if isinstance(settings.n_iter, int):
-            self._n_entries = max(settings.n_iter - len(settings.initial), 0)
+        self._settings, self._race_settings, self._model, self._seed = (
+            settings,
+            race_settings,
+            model,
+            seed,
+        )
+        self._n_entries = settings.n_drawn
         self._goes_through = settings.n_iter != "auto" and self._n_entries > sampler.size
         # Hyperband opens with all the candidates that `n_iter` asks for, and then adds none.
         is_counted = math.isfinite(self._n_entries) and not self._goes_through
-        self._is_closed = not pace.climbing or (is_counted and not pace.batch_size)
+        self._is_closed = not race_settings.climbing or (
+            is_counted and not race_settings.batch_size
+        )
 
-    def _races(self) -> Iterator[Stages]:
-        parts = self._sampler, self._rungs, self._history.folds, self._pace
+    def _races(self) -> Iterator[RacePlan]:
+        parts = self._sampler, self._rungs, self._history.folds, self._race_settings
         usual = lay_out(*parts)
         if self._settings.n_iter == "auto":
             yield usual
@@ -52,18 +57,18 @@ class Racing:
             yield from repeat(usual)
         while left > 0:
             if self._is_closed:
-                stages = lay_out(*parts, int(min(left, WIDEST_OPENING)), is_closed=True)
-                left -= stages.rungs.width
+                race = lay_out(*parts, int(min(left, WIDEST_OPENING)), is_closed=True)
+                left -= race.rungs.width
             else:
-                stages = lay_out(*parts, math.ceil(min(usual.rungs.width, left * 0.6)))
-                left -= sum(stages.rungs.sizes)
-            yield stages
+                race = lay_out(*parts, math.ceil(min(usual.rungs.width, left * 0.6)))
+                left -= sum(race.rungs.sizes)
+            yield race
 
     def plan(self) -> Plan:
         races = list(islice(self._races(), _MOST_PLANNED_RACES))
         repeats = len(races) == _MOST_PLANNED_RACES
         brackets = [
-            bracket for stages in races[: 1 if repeats else None] for bracket in stages.brackets()
+            bracket for race in races[: 1 if repeats else None] for bracket in race.brackets()
         ]
         if n_initial := len(self._settings.initial):
             brackets.insert(0, Bracket((n_initial,), (self._rungs.full,)))
@@ -76,15 +81,17 @@ class Racing:
         if initial := sampler.enter(list(self._settings.initial)):
             yield history.trials(initial, full, history.open_bracket(), 0)
         most_entries = len(initial) + self._n_entries
-        field = Field(sampler, history, self._model, most_entries, self._is_closed, self._seed)
+        pool = CandidatePool(
+            sampler, history, self._model, most_entries, self._is_closed, self._seed
+        )
         rng = np.random.default_rng([self._seed, 5])
-        turns = Turns(sampler.candidates, history, self._seed)
+        fold_order = FoldOrder(sampler.candidates, history, self._seed)
         ceiling = math.inf
         if self._settings.n_iter == "auto":
             ceiling = max(sampler.size - len(initial), 1) * full
-        for stages in self._races():
-            account, n_before = Account(history, stages.brackets(), ceiling), len(history.log)
-            yield from Race(field, history, account, turns, self._pace, rng).run(stages)
+        for race in self._races():
+            account, n_before = Account(history, race.brackets(), ceiling), len(history.log)
+            yield from Race(pool, history, account, fold_order, self._race_settings, rng).run(race)
             if len(history.log) == n_before:
                 break
         if self._goes_through:

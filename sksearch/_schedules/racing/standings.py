@@ -12,7 +12,7 @@ _SINGLE_FIT_NOISE = 1.0  # how noisy a pending fit is taken to be, in variances 
 
 
 class Standings:
-    """Beliefs about the log loss of some settings, on all folds at the full budget."""
+    """The posterior of the log loss of some settings, on all folds at the full budget."""
 
     def __init__(self, model: Surrogate, features: np.ndarray) -> None:
         self._prediction = model.predict(features, [model.full])

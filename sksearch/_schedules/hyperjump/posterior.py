@@ -10,7 +10,7 @@ from sksearch._schedules.hyperjump.risk import expected_improvement
 from sksearch._surrogate.surrogate import Surrogate
 
 
-class Beliefs:
+class Posterior:
     """All are log losses, and need a model that is up to date."""
 
     def __init__(self, model: Surrogate, history: History) -> None:

@@ -19,7 +19,7 @@ _FRONT_RUNNERS = 30
 _STANDARD_ERRORS = 0.015, 0.05  # the least and the most that is assumed, as shares of the loss
 
 
-class Field:
+class CandidatePool:
     """The candidates that have been tried, and new ones until `most_entries` have entered.
 
     If it `is_closed`, new ones come in only with an opening.
@@ -40,11 +40,11 @@ class Field:
         self._points = self._encoded = np.empty((0, 0))
         self._ranked: list[int] = []
 
-    def fork(self, history: History) -> "Field":
+    def fork(self, history: History) -> "CandidatePool":
         """A copy that will make the same proposals, on a copy of the history."""
-        field = copy.copy(self)
-        field._history, field._model = history, self._model.fork(history.observations)
-        return field
+        pool = copy.copy(self)
+        pool._history, pool._model = history, self._model.fork(history.observations)
+        return pool
 
     def can_rank(self) -> bool:
         return bool(self._contenders()) and self._model.update(self._full)

@@ -6,7 +6,7 @@ from sksearch._schedules.history import History
 from sksearch._space.candidates import Candidates
 
 
-class Turns:
+class FoldOrder:
     """Candidates start on different folds, so that no fold's quirks decide the race.
 
     Each keeps its order of the folds at every budget, which lets its paused models go on.
