@@ -1,3 +1,4 @@
+import signal
 import tempfile
 
 import pytest
@@ -7,6 +8,8 @@ from tests.helpers import FITS, SEARCH_CLASSES
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+# A shell starts background jobs with SIGINT ignored, and some tests press Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=SEARCH_CLASSES, ids=lambda cls: cls.__name__.removesuffix("SearchCV"))

@@ -2,6 +2,7 @@
 
 import os
 import time
+from itertools import cycle, islice
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +16,12 @@ ONE_FOLD = [([0], [1])]
 NO_DATA = np.zeros((2, 1)), np.zeros(2)
 GRID = {"a": list(range(6)), "b": list(range(5))}
 BEST = {"a": 4, "b": 1}
+
+
+def in_turn(*options):
+    """Each search class and each option once, for a slow test in which the two do not interact."""
+    pairs = zip(cycle(SEARCH_CLASSES), cycle(options))
+    return list(islice(pairs, max(len(SEARCH_CLASSES), len(options))))
 
 
 def bowl(a, b):

@@ -2,7 +2,6 @@
 
 import doctest
 import inspect
-import os
 import re
 import subprocess
 import sys
@@ -13,6 +12,7 @@ import pytest
 
 import sksearch
 from tests.helpers import SEARCH_CLASSES
+from tests.workers.other_process import output_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,9 +25,7 @@ def blocks(page):
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_an_example_runs_and_reports(example, tmp_path):
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
-    output = subprocess.check_output([sys.executable, example], cwd=tmp_path, env=environment)
-    assert re.search(rb"\d\.\d", output)
+    assert re.search(r"\d\.\d", output_of(example, tmp_path))
 
 
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.stem)
@@ -56,7 +54,8 @@ def test_links_and_commands_lead_somewhere(page):
     text = page.read_text()
     linked = [page.parent / link for link in re.findall(r"\]\(([^):#]+)[#)]", text)]
     modules = re.findall(r"python -m (benchmarks\.\w+)", text)
-    run = [ROOT / f"{module.replace('.', '/')}.py" for module in modules]
+    run = [ROOT / module.replace(".", "/") for module in modules]
+    run = [path / "__main__.py" if path.is_dir() else path.with_suffix(".py") for path in run]
     assert [path for path in linked + run if not path.exists()] == []
 
 

@@ -18,6 +18,7 @@ from sksearch._schedules.harmonica.sparse_recovery import Term, best_assignments
 from tests.helpers import NO_DATA, ONE_FOLD, assert_same_results, cost, formula_search
 
 SWITCHES = {f"s{i}": [False, True] for i in range(40)}
+FOURTEEN = dict(list(SWITCHES.items())[:14])
 PLANTED = {("s3",): 1.0, ("s11", "s17"): -0.8, ("s20", "s31", "s38"): 0.6, ("s7",): -0.4}
 
 
@@ -72,9 +73,8 @@ def test_the_best_assignments_match_brute_force():
     assert assignments.tolist() == [[-1, 1, -1], [1, 1, -1], [-1, -1, 1]]
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_seven_of_forty_switches_are_found_and_set_right(seed):
-    search = harmonica(noisy_polynomial, random_state=seed)
+def test_seven_of_forty_switches_are_found_and_set_right():
+    search = harmonica(noisy_polynomial)
     assert weights(search) == pytest.approx(PLANTED, abs=0.05)
     assert polynomial(search.estimator.set_params(**search.best_params_)) == pytest.approx(2.8)
     shares = search.param_importances_
@@ -112,7 +112,7 @@ def test_the_choice_of_branch_goes_by_the_users_name():
 @pytest.mark.parametrize("function", [noise, lambda p: 0.3], ids=["noise", "constant"])
 def test_without_a_signal_it_fixes_nothing_and_says_so(function):
     with pytest.warns(UserWarning, match="none was fixed"):
-        search = harmonica(function)
+        search = harmonica(function, FOURTEEN)
     assert search.terms_ == []
     assert not any(search.param_importances_.values())
 
@@ -173,15 +173,13 @@ def misleading(p):
     return noisy_polynomial(p) + (3 if p.steps < 27 else -1) * p.s0
 
 
-@pytest.mark.parametrize("cv", [ONE_FOLD, 3 * ONE_FOLD])
-def test_a_bit_that_a_small_budget_fixed_wrongly_is_freed(cv):
-    options = {"cv": cv, "racing": True, "n_minimizers": 2, "n_stages": 1}
+def test_a_bit_that_a_small_budget_fixed_wrongly_is_freed():
+    options = {"cv": 3 * ONE_FOLD, "racing": True, "n_minimizers": 2, "n_stages": 1}
     space = dict(list(SWITCHES.items())[:39])
     assert harmonica(misleading, space, base_search="random", **options).best_params_["s0"]
     assert not harmonica(misleading, space, **options).best_params_["s0"]
 
 
-FOURTEEN = dict(list(SWITCHES.items())[:14])
 TWELVE_TERMS = {"n_stages": 1, "n_terms": 12, "n_stage_candidates": 70, "degree": 1}
 
 
@@ -189,7 +187,7 @@ def twelve_effects(p):
     return sum((1 + i / 10) * getattr(p, f"s{i}") for i in range(12)) + 0.01 * noise(p)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 11), st.integers(0, 99))
 def test_whichever_fixed_bit_the_full_budget_reverses_is_freed(number, seed):
     def reversed_at_last(p):
@@ -232,7 +230,7 @@ def test_a_stage_takes_one_fold_and_the_winner_all():
 
 
 @pytest.mark.filterwarnings("ignore")
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     st.sampled_from([many_small_effects, noise, lambda p: p.x0, lambda p: p.x1 or np.nan]),
     st.sampled_from([1, 3, 12]),

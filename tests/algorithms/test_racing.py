@@ -1,6 +1,7 @@
 """Folds as a budget."""
 
 import warnings
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -31,7 +32,19 @@ from sksearch._results.outcome import Outcome
 from sksearch._results.record import Record
 from sksearch._schedules.racing.standings import expected_gain
 from sksearch._trials import Trial
-from tests.helpers import BEST, GRID, NO_DATA, ONE_FOLD, bowl, cost, fits_of, formula_search
+from tests.helpers import (
+    BEST,
+    GRID,
+    NO_DATA,
+    ONE_FOLD,
+    SEARCH_CLASSES,
+    RowSpy,
+    bowl,
+    cost,
+    fits_of,
+    formula_search,
+    in_turn,
+)
 
 TREES = {"max_depth": [1, 2, 3, 5, 8, None], "min_samples_leaf": [1, 3, 10, 30]}
 CLASSES = make_classification(700, 8, n_informative=5, flip_y=0.1, random_state=0)
@@ -123,14 +136,16 @@ def test_a_callable_refit_sees_complete_rows_only(Search):
     [
         ({}, 700, True, "only the promising ones get every fold"),
         ({}, 300, False, "only 240 training rows; racing=True"),
-        ({"param_distributions": {"max_depth": range(1, 9)}}, 700, False, "only 8 points; racing="),
+        ({"param_distributions": {"a": range(8)}}, 700, False, "only 8 points; racing="),
         ({"n_brackets": 1}, 700, False, "n_brackets asks for the published algorithm"),
     ],
 )
-@pytest.mark.parametrize("racing", ["auto", True, False])
+@pytest.mark.parametrize(
+    ("Search", "racing"), [*in_turn(True, False), *product(SEARCH_CLASSES, ["auto"])]
+)
 def test_when_it_races_and_why(Search, racing, options, n_rows, auto_races, cause):
     data = [part[:n_rows] for part in CLASSES]
-    search = Search(DecisionTreeClassifier(), TREES, racing=racing, random_state=0)
+    search = Search(RowSpy(), GRID, racing=racing, random_state=0)
     n_folds = search.set_params(**options).fit(*data).cv_results_["n_folds"]
     assert (n_folds.min() < 5) == (auto_races if racing == "auto" else racing)
     assert n_folds[search.best_index_] == 5
@@ -142,6 +157,20 @@ def test_when_it_races_and_why(Search, racing, options, n_rows, auto_races, caus
 def uneven_folds(n):
     rows = np.arange(n)
     return [(np.setdiff1d(rows, test), test) for test in np.split(rows, [2, 5, 40])]
+
+
+class QuickRidge(Ridge):
+    """Without the checks, which take most of the time on so few rows."""
+
+    def fit(self, X, y):
+        centre, self.level_ = (X.mean(0), y.mean()) if self.fit_intercept else (0 * X[0], 0)
+        centred = X - centre
+        gram = centred.T @ centred + self.alpha * np.eye(X.shape[1])
+        self.centre_, self.coef_ = centre, np.linalg.solve(gram, centred.T @ (y - self.level_))
+        return self
+
+    def score(self, X, y):
+        return -np.mean(((X - self.centre_) @ self.coef_ + self.level_ - y) ** 2)
 
 
 @pytest.mark.parametrize(
@@ -157,17 +186,16 @@ def uneven_folds(n):
     ],
     ids=lambda cv: type(cv).__name__,
 )
-@pytest.mark.parametrize("Search", [HyperbandSearchCV, HyperJumpSearchCV])
-def test_any_splitter_is_raced(Search, cv):
+def test_any_splitter_is_raced(cv):
     X, y = make_regression(60, 10, noise=20, random_state=0)
     grid = {"alpha": np.logspace(-2, 4, 7), "fit_intercept": [True, False]}
-    options = {"cv": cv, "scoring": "neg_mean_squared_error"}
-    search = Search(Ridge(), grid, racing=True, random_state=0, **options).fit(X, y)
-    plain = GridSearchCV(Ridge(), grid, **options).fit(X, y)
-    winner = plain.cv_results_["params"].index(search.best_params_)
-    assert search.best_score_ == plain.cv_results_["mean_test_score"][winner]
-    assert search.best_score_ > 1.05 * plain.best_score_
-    assert cost(search) < 14 or search.n_splits_ == 1
+    plain = GridSearchCV(QuickRidge(), grid, cv=cv).fit(X, y)
+    for Search in HyperbandSearchCV, HyperJumpSearchCV:
+        search = Search(QuickRidge(), grid, cv=cv, racing=True, random_state=0).fit(X, y)
+        winner = plain.cv_results_["params"].index(search.best_params_)
+        assert search.best_score_ == plain.cv_results_["mean_test_score"][winner]
+        assert search.best_score_ > 1.05 * plain.best_score_
+        assert cost(search) < 14 or search.n_splits_ == 1
 
 
 @given(

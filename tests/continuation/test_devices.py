@@ -10,9 +10,8 @@ from sklearn.base import BaseEstimator, clone
 from threadpoolctl import threadpool_info
 
 from sksearch import HyperbandSearchCV
-from tests.helpers import NO_DATA, assert_same_results
+from tests.helpers import NO_DATA, assert_same_results, in_turn
 from tests.nets import RATES, X, make_net, weight_scorer, y
-from tests.workers.spies import in_turn
 
 needs_cuda = pytest.mark.skipif(
     not torch.cuda.is_available(), reason="this machine has no CUDA GPU"

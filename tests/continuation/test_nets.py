@@ -27,10 +27,9 @@ from torch.utils.data import TensorDataset
 from sksearch import HyperbandSearchCV
 from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.training import seeded_fit, train
-from tests.helpers import assert_same_results, budgets_reached, same_for_any_n_jobs
+from tests.helpers import assert_same_results, budgets_reached, in_turn, same_for_any_n_jobs
 from tests.nets import RATES, Module, X, forked_workers, make_net, weight_scorer, weights, y
 from tests.workers.other_process import OtherProcess
-from tests.workers.spies import in_turn
 
 EPOCHS = []
 UNSEEDED_SPLIT = ValidSplit(0.3)

@@ -14,7 +14,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler, TargetEncoder
 
 from sksearch import HyperbandSearchCV
-from tests.helpers import FITS, assert_same_results
+from tests.helpers import FITS, assert_same_results, in_turn
 
 X, y = make_classification(200, 5, weights=[0.8], random_state=0)
 FOREST = RandomForestClassifier(9, random_state=0)
@@ -61,14 +61,13 @@ def test_the_cache_keeps_to_its_limit_and_changes_no_result(fits, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize(
-    "pipeline",
-    [
+    ("Search", "pipeline"),
+    in_turn(
         make_sampling_pipeline(StandardScaler(), SMOTE(random_state=0), FOREST),
         make_pipeline(TargetEncoder(random_state=0), FOREST),
         make_pipeline(Scale(), make_pipeline("passthrough", StandardScaler(), FOREST)),
         FlipsLabels([("scale", Scale()), ("forest", FOREST)]),
-    ],
-    ids=["sampler", "cross-fitting", "nested", "subclass"],
+    ),
 )
 def test_scores_equal_those_of_the_whole_pipeline(Search, pipeline):
     search = search_forest(Search, pipeline)

@@ -21,11 +21,11 @@ from skorch.callbacks import Callback
 from skorch.dataset import Dataset
 from skorch.helper import predefined_split
 
-from sksearch import HyperbandSearchCV
+from sksearch import HyperbandSearchCV, HyperJumpSearchCV
 from sksearch._execution.paused import PausedModels
 from tests import nets
 from tests.exactness.checks import assert_scores_are_plain
-from tests.helpers import SEARCH_CLASSES, assert_same_results, budgets_reached
+from tests.helpers import assert_same_results, budgets_reached, in_turn
 
 SMALL = make_classification(200, 6, flip_y=0.2, random_state=0)
 LARGE = make_classification(900, 6, n_informative=4, flip_y=0.2, random_state=0)
@@ -105,7 +105,7 @@ def test_small_data_gets_the_numbers_of_grid_search_from_one_fit_per_fold(name):
 
 
 @pytest.mark.parametrize("racing", [True, False])
-@pytest.mark.parametrize("subsample", [1.0, 0.7])
+@pytest.mark.parametrize(("Search", "subsample"), in_turn(1.0, 0.7))
 def test_no_search_trains_more_rounds_than_the_largest_counts(Search, subsample, racing):
     grid = {"n_estimators": [10, 20, 40], "max_depth": [1, 2, 3]}
     model = xgboost.XGBClassifier(subsample=subsample, n_jobs=1)
@@ -114,7 +114,7 @@ def test_no_search_trains_more_rounds_than_the_largest_counts(Search, subsample,
     assert sum(steps) <= 40 * 3 * 3
 
 
-@pytest.mark.parametrize("counts", [[9, 30, 90], randint(5, 91)], ids=["list", "distribution"])
+@pytest.mark.parametrize(("Search", "counts"), in_turn([9, 30, 90], randint(5, 91)))
 def test_trees_stay_the_budget_and_the_smaller_counts_come_free(Search, counts):
     model = lightgbm.LGBMClassifier(min_child_samples=5, **QUIET)
     space = {"n_estimators": counts, "learning_rate": [0.03, 0.1, 0.3], "num_leaves": [2, 4, 8, 16]}
@@ -340,7 +340,7 @@ def test_the_slow_learner_beats_the_booster_that_overfits():
     grid = {"learning_rate": [0.01, 0.05, 0.3], "num_leaves": [4, 8, 16]}
     options = {"cv": 3, "scoring": "neg_log_loss", "refit": False}
     best = GridSearchCV(model, grid, **options).fit(X, y).best_params_
-    for Search in SEARCH_CLASSES:
+    for Search in HyperbandSearchCV, HyperJumpSearchCV:
         assert Search(model, grid, random_state=0, **options).fit(X, y).best_params_ == best, Search
 
 

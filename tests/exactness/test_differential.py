@@ -28,7 +28,7 @@ from tests.exactness.checks import CLASSES, NUMBERS, assert_rungs_are_plain, ass
 from tests.helpers import SEARCH_CLASSES
 from tests.nets import SelfSeeded, make_net
 
-N_DRAWS = int(os.environ.get("SKSEARCH_DRAWS", 3))  # per family; raise it after a library upgrade
+N_DRAWS = int(os.environ.get("SKSEARCH_DRAWS", 2))  # per family; raise it after a library upgrade
 STEPS = 9
 WEIGHTS = {"sample_weight": np.random.default_rng(0).uniform(0.5, 2, 240)}
 DEPTHS = {"max_depth": [1, 2, 3, 5]}

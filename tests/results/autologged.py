@@ -4,8 +4,11 @@ Prints, for each case, the runs that it left in the store at the given path.
 """
 
 import json
+import os
 import sys
 import warnings
+
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # read on import
 
 import mlflow
 from joblib import parallel_config

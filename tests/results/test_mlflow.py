@@ -1,20 +1,16 @@
 import json
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 import sksearch
-
-ROOT = Path(__file__).parents[2]
+from tests.workers.other_process import output_of
 
 
 def test_autologging_gives_one_run_with_the_winner(tmp_path):
-    environment = os.environ | {"MLFLOW_DISABLE_TELEMETRY": "true", "PYTHONPATH": str(ROOT)}
-    command = [sys.executable, "-m", "tests.results.autologged", tmp_path / "runs.sqlite"]
-    output = subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+    output = output_of(
+        Path(__file__).with_name("autologged.py"), tmp_path, tmp_path / "runs.sqlite"
+    )
     cases = json.loads(output.splitlines()[-1])
 
     names = [name for name in sksearch.__all__ if name.endswith("CV")]

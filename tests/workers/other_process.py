@@ -3,10 +3,14 @@
 Each is forked from one new interpreter, which does the slow imports once for all of them.
 """
 
+import io
 import multiprocessing
 import os
+import runpy
 import signal
+import sys
 import traceback
+from contextlib import redirect_stdout
 from functools import cache
 from multiprocessing import forkserver
 from pathlib import Path
@@ -50,6 +54,19 @@ class OtherProcess:
         self._answer.close()
 
 
+def output_of(script, folder, *arguments):
+    """What `python script arguments` would print in the folder."""
+    return OtherProcess(_run_script, str(script), folder, arguments).result()
+
+
+def _run_script(script, folder, arguments):
+    os.chdir(folder)
+    sys.argv[1:] = map(str, arguments)
+    with redirect_stdout(io.StringIO()) as output:
+        runpy.run_path(script, run_name="__main__")
+    return output.getvalue()
+
+
 def _answer(connection, function, arguments):
     os.setsid()
     multiprocessing.set_start_method(None, force=True)  # back to the platform's default
@@ -57,3 +74,5 @@ def _answer(connection, function, arguments):
         connection.send((function(*arguments), None))
     except Exception:
         connection.send((None, traceback.format_exc()))
+    for worker in multiprocessing.active_children():  # else it would wait for joblib's idle ones
+        worker.kill()

@@ -4,12 +4,11 @@ import os
 import threading
 import time
 import warnings
-from itertools import cycle
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from tests.helpers import GRID, SEARCH_CLASSES, bowl
+from tests.helpers import GRID, bowl
 
 X = np.repeat(np.arange(5.0), 8)[:, None]  # each row's fold
 TEST_HAS_ENDED = threading.Event()
@@ -49,11 +48,6 @@ class Scripted(BaseEstimator):
 def scripted(Search, space=GRID, *, log=None, pace=0.0, act=None, when=(), **options):
     options = {"racing": True, "random_state": 0} | options
     return Search(Scripted(0, 0, log, pace, act, frozenset(when)), space, **options)
-
-
-def in_turn(*options):
-    """Each search class with one option, for a slow test in which the two do not interact."""
-    return list(zip(SEARCH_CLASSES, cycle(options)))
 
 
 def events(log, kind="start"):

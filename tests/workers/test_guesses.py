@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.datasets import make_friedman1
 from sklearn.ensemble import GradientBoostingRegressor
 
-from sksearch import HarmonicaSearchCV, HyperbandSearchCV
+from sksearch import HarmonicaSearchCV, HyperbandSearchCV, HyperJumpSearchCV
 from sksearch._execution import dispatcher
 from tests.helpers import (
     NO_DATA,
@@ -78,6 +78,7 @@ def test_no_more_fits_run_at_once_than_there_are_processes(tmp_path):
 
 @pytest.mark.parametrize("cv", [ONE_FOLD, ONE_FOLD * 3], ids=["one split", "raced"])
 @pytest.mark.parametrize("options", [{}, {"n_brackets": "all"}, {"n_iter": 30}], ids=str)
+@pytest.mark.parametrize("Search", [HyperbandSearchCV, HyperJumpSearchCV])
 def test_guessing_changes_no_draw(Search, options, cv):
     space = {"a": uniform(0, 5), "b": uniform(0, 4)}
     options = options | same_for_any_n_jobs(Search)
@@ -88,6 +89,7 @@ def test_guessing_changes_no_draw(Search, options, cv):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("Search", [HyperbandSearchCV, HyperJumpSearchCV])
 def test_guessing_does_not_mind_settings_that_are_listed_twice(Search, seed):
     space = [{"a": [2, 3, 4, 5], "b": [0, 1, 2]}, {"a": [0, 1, 3, 4], "b": [0, 1, 2, 3]}]
     options = {"initial_params": [{"a": 4, "b": 2}, {"a": 3, "b": 1}], "random_state": seed}
@@ -97,6 +99,7 @@ def test_guessing_does_not_mind_settings_that_are_listed_twice(Search, seed):
     assert_same_results(together.cv_results_, search.fit(X).cv_results_)
 
 
+@pytest.mark.parametrize("Search", [HyperbandSearchCV, HyperJumpSearchCV])
 def test_guessing_changes_no_continued_or_shared_fit(Search):
     grid = {"n_estimators": [4, 9, 27], "max_depth": [1, 2, 3], "learning_rate": [0.1, 0.3, 0.9]}
     model, data = GradientBoostingRegressor(subsample=0.7), make_friedman1(80, random_state=0)

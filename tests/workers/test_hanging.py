@@ -11,9 +11,9 @@ from sklearn.ensemble import AdaBoostClassifier
 from sklearn.exceptions import FitFailedWarning
 
 from sksearch import HyperbandSearchCV
-from tests.helpers import BEST
+from tests.helpers import BEST, in_turn
 from tests.workers import spies
-from tests.workers.spies import X, events, in_turn, scripted
+from tests.workers.spies import X, events, scripted
 
 FEW = {"a": [3, 4, 5], "b": [1]}
 
