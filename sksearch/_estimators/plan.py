@@ -32,7 +32,7 @@ def _reason(setup: Setup, plan: Plan) -> str:
     else:
         what = f"{_budget(setup, plan)}, and {_folds(setup)}"
     why, advice = _cause_and_advice(setup)
-    return f"{what}{why and f' because {why}'}; {advice}."
+    return f"{what}{why and f', because {why}'}; {advice}."
 
 
 def _budget(setup: Setup, plan: Plan) -> str:
