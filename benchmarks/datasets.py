@@ -15,6 +15,7 @@ OPENML_IDS = {
     "fashion_mnist": 40996,
     "diamonds": 42225,
 }
+LOCAL_ONLY = "ames", "austen", "churn", "concrete"
 N_IMAGES = 20_000
 
 
@@ -24,8 +25,10 @@ def load(name: str, data_dir: Path | str | None = None) -> tuple[Any, Any]:
     ``data_dir`` holds the files, either directly or in a subfolder ``data``. Without it
     they are downloaded from OpenML.
     """
-    if name not in OPENML_IDS:
-        raise ValueError(f"Unknown data set {name!r}. Choose one of {sorted(OPENML_IDS)}.")
+    if name not in (names := sorted([*OPENML_IDS, *LOCAL_ONLY])):
+        raise ValueError(f"Unknown data set {name!r}. Choose one of {names}.")
+    if data_dir is None and name in LOCAL_ONLY:
+        raise ValueError(f"{name} cannot be downloaded. Pass --data with a folder that holds it.")
     X, y = _download(name) if data_dir is None else _read(name, Path(data_dir))
     if name == "fashion_mnist":
         pixels = np.asarray(X[:N_IMAGES], dtype=np.float32) / 255
@@ -39,8 +42,7 @@ def _read(name: str, data_dir: Path) -> tuple[Any, Any]:
     path = next((place for place in places if place.is_file()), None)
     if path is None:
         raise FileNotFoundError(
-            f"Found neither {places[0]} nor {places[1]}. Point --data at the folder that "
-            "holds the file, or leave it out to download the data from OpenML."
+            f"Found neither {places[0]} nor {places[1]}. Point --data at the folder that holds it."
         )
     if name == "fashion_mnist":
         with np.load(path) as arrays:

@@ -1,9 +1,10 @@
-"""Harmonica beside Hyperband, and beside peers that get its CPU time. All run on one core."""
+"""Harmonica beside Hyperband, and beside peers that get its CPU time. Each has one core."""
 
 import argparse
 import time
 import warnings
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -11,6 +12,7 @@ from unittest import mock
 import numpy as np
 import optuna
 import pandas as pd
+from joblib import Parallel, delayed
 from sklearn.base import clone
 from sklearn.model_selection import cross_val_score
 from threadpoolctl import threadpool_limits
@@ -59,23 +61,26 @@ def run_peer(sampler: Any, job: Job, cv: Any, seconds: float) -> float:
     return study.best_value
 
 
-def compare(job: Job, cv: Any, seeds: list[int], names: list[str]) -> pd.DataFrame:
+def run(name: str, seed: int, job: Job, cv: Any, harmonica: pd.Series | None = None) -> pd.Series:
+    """A peer's time follows from `harmonica`, the curve of the same seed."""
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        if name in OURS:
+            curve = run_ours(name, job, cv, seed)
+        else:
+            sampler, times = _PEERS[name]
+            seconds = times * harmonica.index[-1]
+            curve = pd.Series({seconds: run_peer(sampler(seed=seed), job, cv, seconds)})
+    print(f"{name}, seed {seed}: {curve.iloc[-1]:.4g} in {curve.index[-1]:.0f} s", flush=True)
+    return curve
+
+
+def tabulate(curves: dict[tuple[str, int], pd.Series]) -> pd.DataFrame:
     """A row per run. `reached` is when its loss fell to Hyperband's mean, or else infinite."""
-    rows, curves = [], []
-    for seed in seeds:
-        for name in ["Harmonica", *names]:
-            if name in OURS:
-                curve = run_ours(name, job, cv, seed)
-            else:
-                sampler, times = _PEERS[name]
-                seconds = times * next(r for r in rows[::-1] if r[0] == "Harmonica")[2]
-                curve = pd.Series({seconds: run_peer(sampler(seed=seed), job, cv, seconds)})
-            rows.append((name, seed, curve.index[-1], curve.iloc[-1]))
-            curves.append(curve)
-            print(*rows[-1], flush=True)
+    rows = [(*run, curve.index[-1], curve.iloc[-1]) for run, curve in curves.items()]
     runs = pd.DataFrame(rows, columns=["search", "seed", "seconds", "loss"])
     bar = runs.loss[runs.search == "Hyperband"].mean()
-    return runs.assign(reached=[min(c.index[c <= bar], default=np.inf) for c in curves])
+    return runs.assign(reached=[min(c.index[c <= bar], default=np.inf) for c in curves.values()])
 
 
 def main(make_job: Callable[[Path | None], Job], cv: Any, description: str | None) -> None:
@@ -83,10 +88,16 @@ def main(make_job: Callable[[Path | None], Job], cv: Any, description: str | Non
     parser.add_argument("--data", type=Path)
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--searches", nargs="+", default=["Hyperband", "HyperJump", *_PEERS])
+    parser.add_argument("--processes", type=int, default=1, help="each takes whole runs")
     arguments = parser.parse_args()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        runs = compare(make_job(arguments.data), cv, [*range(arguments.seeds)], arguments.searches)
+    job, seeds = make_job(arguments.data), range(arguments.seeds)
+    in_parallel = Parallel(arguments.processes, batch_size=1)
+    firsts = in_parallel(delayed(run)("Harmonica", seed, job, cv) for seed in seeds)
+    others = list(product(arguments.searches, seeds))
+    found = in_parallel(delayed(run)(name, seed, job, cv, firsts[seed]) for name, seed in others)
+    runs = tabulate(
+        dict(zip([*product(["Harmonica"], seeds), *others], firsts + found, strict=True))
+    )
     print(runs.to_markdown(index=False), end="\n\n")
     summary = {"seconds": "mean", "loss": ["mean", "max"], "reached": "median"}
     print(runs.groupby("search", sort=False).agg(summary).round(4).to_markdown())

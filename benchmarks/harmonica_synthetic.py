@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 
+from benchmarks.stand_in import StandIn
 from benchmarks.tables import PLACEHOLDER_DATA
 from sksearch import HarmonicaSearchCV, HyperbandSearchCV
 from sksearch._schedules.harmonica.sparse_recovery import explain
@@ -48,20 +48,11 @@ class ThreeLevels:
         return total, polynomial
 
 
-class Noisy(BaseEstimator):
+class Noisy(StandIn):
     """Its score is the function, plus uniform noise that shrinks with the budget `steps`."""
 
     function: ThreeLevels
     noise: float
-
-    def __init__(self, **params: Any) -> None:
-        vars(self).update(params)
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return dict(vars(self))
-
-    def fit(self, X: Any, y: Any) -> "Noisy":
-        return self
 
     def score(self, X: Any, y: Any) -> float:
         x = bits_of(vars(self))

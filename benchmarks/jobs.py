@@ -1,4 +1,4 @@
-"""The five reference tuning jobs: an estimator, the grid a user would try, and real data."""
+"""The five large jobs: an estimator, the grid a user would try, and real data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Job:
     """What a search is given, and the held-out rows on which its answer is judged."""
 
     estimator: Any
-    grid: dict[str, list[Any]]
+    grid: Any
     X_train: Any
     X_test: Any
     y_train: Any
@@ -32,7 +32,7 @@ class Job:
     scoring: str
 
     def test_loss(self, model: Any) -> float:
-        """Return a fitted model's error rate, 1 - R², squared error or log loss."""
+        """How far a fitted model's score on the held-out rows is from a perfect one."""
         return self.loss(float(get_scorer(self.scoring)(model, self.X_test, self.y_test)))
 
     def loss(self, score: Any) -> Any:

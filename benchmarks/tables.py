@@ -1,7 +1,7 @@
 """Recorded tuning tables, which replay a search in seconds on a simulated clock.
 
 A table is a CSV file with a column per parameter, then `budget`, `score` and `seconds`. To record
-tables from the reference jobs:
+tables from the large jobs:
 
     python -m benchmarks.tables --data DIR --to results/tables
 """
@@ -14,11 +14,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
 from sklearn.model_selection import GridSearchCV
 
 from benchmarks.jobs import JOBS
-from benchmarks.peers import budgets_of, cut_folds
+from benchmarks.peers import budgets_of
+from benchmarks.stand_in import StandIn
+from benchmarks.tuners import cut_folds
 
 JOB_TABLES = {
     "svc": "svc_rows",
@@ -33,20 +34,10 @@ class _TargetMet(BaseException):
     """Not an Exception, which a search would take for a failed fit."""
 
 
-class Lookup(BaseEstimator):
+class Lookup(StandIn):
     """An estimator whose fit reads the table that is being replayed."""
 
     table: "Table"
-
-    def __init__(self, **params: Any) -> None:
-        vars(self).update(params)
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("budget", *self.table.grid)}
-
-    def set_params(self, **params: Any) -> "Lookup":
-        vars(self).update(params)  # a pipeline's names have "__" in them, but are not nested here
-        return self
 
     def fit(self, X: Any, y: Any) -> "Lookup":
         self.score_ = self.table.charge(self.get_params())
@@ -138,7 +129,7 @@ def record(job_name: str, data_dir: Path | None) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description="Record tuning tables from the reference jobs.")
+    parser = argparse.ArgumentParser(description="Record tuning tables from the large jobs.")
     parser.add_argument("--data", type=Path)
     parser.add_argument("--to", type=Path, default=Path("results/tables"))
     parser.add_argument("--jobs", nargs="+", choices=JOB_TABLES, default=list(JOB_TABLES))

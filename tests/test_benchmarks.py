@@ -1,8 +1,18 @@
-"""The benchmarks' bookkeeping, on a table small enough to check by hand."""
+"""The benchmarks' bookkeeping, on tables small enough to check by hand."""
 
+import re
+
+import numpy as np
 import pandas as pd
 import pytest
+from sklearn.datasets import make_classification
+from sklearn.model_selection import GridSearchCV, train_test_split
+from sklearn.tree import DecisionTreeClassifier
 
+from benchmarks import demo, summary
+from benchmarks.everyday import estimates, runs
+from benchmarks.everyday.tables import FoldTable, record
+from benchmarks.jobs import Job
 from benchmarks.peers import OURS, PEERS
 from benchmarks.replays import on_table
 from benchmarks.tables import Table
@@ -34,3 +44,58 @@ def test_the_excess_loss_is_that_of_the_winner(table):
 @pytest.mark.parametrize("name", [*OURS, *PEERS])
 def test_every_search_replays(table, name):
     assert table.run(on_table(name)(table, 0))[1] <= 0.1 + 1e-9
+
+
+@pytest.fixture(scope="module")
+def job():
+    data = make_classification(251, 6, n_informative=4, random_state=0)
+    grid = [{"max_depth": [1, 3, None], "min_samples_leaf": [1, 30]}, {"max_leaf_nodes": [2, 4, 9]}]
+    parts = train_test_split(*data, train_size=151, random_state=0)
+    return Job(DecisionTreeClassifier(random_state=0), grid, *parts, "accuracy")
+
+
+@pytest.fixture(scope="module")
+def recorded(job):
+    return record(job).assign(seconds=lambda fits: 100.0 * fits["rows"])
+
+
+def test_a_recorded_job_replays_the_scores_and_the_cost_of_the_grid(job, recorded):
+    table = FoldTable(job, recorded)
+    replayed = runs.racing_search("Grid", 0, **table.arguments())
+    assert table.replay(replayed)["seconds"] == pytest.approx(9 * 5 * 12100, rel=1e-4)
+    plain = GridSearchCV(job.estimator, job.grid).fit(job.X_train, job.y_train)
+    for results in replayed.cv_results_["mean_test_score"], table.cv_scores:
+        np.testing.assert_allclose(results, plain.cv_results_["mean_test_score"])
+
+
+@pytest.mark.parametrize("name", ["Hyperband", "TPE", "FLAML"])
+def test_a_live_run_has_the_winner_of_its_replay(job, recorded, name):
+    live, replayed = runs.live(job, [name], 1), runs.replay(FoldTable(job, recorded), [name], 1)
+    assert [run["winner"] for run in live[:2]] == [run["winner"] for run in replayed]
+
+
+def test_estimates_are_compared_with_the_recorded_grid(job, recorded):
+    [run] = estimates.measure(FoldTable(job, recorded), ["Hyperband"], 1)
+    assert run["correlation"] > 0.5
+
+
+def test_runs_are_summed_up_as_ratios_to_the_grid():
+    columns = "job", "search", "seconds", "winner", "test loss"
+    rows = [
+        ("a", "Grid", 80, 1, 2.0),
+        ("a", "Ours", 5, 0, 2.4),
+        ("a", "Ours", 15, 1, 2.0),
+        ("a", "On one job only", 1, 1, 2.0),
+        ("b", "Grid", 6, 1, 1.0),
+        ("b", "Ours", 3, 1, 0.7),
+    ]
+    found = [dict(zip(columns, row, strict=True)) | {"cv losses": [1.4, 1.0]} for row in rows]
+    means = summary.overall(summary.by_job(found))
+    assert list(means.index) == ["Grid", "Ours"]
+    assert list(means.loc["Ours"]) == pytest.approx([4, 0.1, -0.1])
+
+
+def test_the_demo_runs_both_searches(capsys):
+    demo.compare({"n_estimators": [1, 3]})
+    ours, theirs = re.findall(r"accuracy .*", capsys.readouterr().out)
+    assert ours == theirs

@@ -1,0 +1,1 @@
+"""Ten grids of the kind and size that people tune every day, with five folds."""
