@@ -4,6 +4,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -19,16 +20,33 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.jobs import Job
 from benchmarks.peers import OURS
+from sksearch._randomness import seeded_globals
 from sksearch._results.record import Record
 
+_REFIT_SEEDS = range(1000, 1005)
 _PEERS = {
     "TPE, the same time": (optuna.samplers.TPESampler, 1),
     "Random, four times that": (optuna.samplers.RandomSampler, 4),
 }
 
 
-def run_ours(name: str, job: Job, cv: Any, seed: int) -> pd.Series:
-    """The lowest loss on every fold at the full budget so far, by CPU seconds."""
+@dataclass
+class Outcome:
+    curve: pd.Series  # the lowest loss on every fold at the full budget so far, by CPU seconds
+    test_loss: float
+
+
+def test_loss(job: Job, params: dict[str, Any]) -> float:
+    """A mean over refits, since a net's varies with its seed."""
+    losses = []
+    for seed in _REFIT_SEEDS:
+        with seeded_globals(seed):
+            model = clone(job.estimator).set_params(**params).fit(job.X_train, job.y_train)
+        losses.append(job.test_loss(model))
+    return float(np.mean(losses))
+
+
+def run_ours(name: str, job: Job, cv: Any, seed: int) -> Outcome:
     add, losses, start = Record.add, {}, time.process_time()
 
     def add_and_note(record: Record, *arguments: Any) -> Any:
@@ -43,44 +61,59 @@ def run_ours(name: str, job: Job, cv: Any, seed: int) -> pd.Series:
     # cv_results_ does not say when a row got its last fold.
     with mock.patch.object(Record, "add", add_and_note):
         search.fit(job.X_train, job.y_train)
-    return pd.Series(losses | {time.process_time() - start: job.loss(search.best_score_)})
+    losses[time.process_time() - start] = job.loss(search.best_score_)
+    return Outcome(pd.Series(losses), test_loss(job, search.best_params_))
 
 
-def run_peer(sampler: Any, job: Job, cv: Any, seconds: float) -> float:
+def run_peer(sampler: Any, job: Job, cv: Any, seed: int, seconds: float) -> Outcome:
     """Each list is a set of categories, with which TPE does better than with their positions."""
-    study, start = optuna.create_study(sampler=sampler), time.process_time()
-    while time.process_time() - start < seconds:
-        trial = study.ask()
-        params = {
+
+    def suggest(trial: Any) -> dict[str, Any]:
+        return {
             name: values[trial.suggest_categorical(name, range(len(values)))]
             for name, values in job.grid.items()
         }
-        model = clone(job.estimator).set_params(**params)
-        scores = cross_val_score(model, job.X_train, job.y_train, cv=cv, scoring=job.scoring)
+
+    study, start = optuna.create_study(sampler=sampler(seed=seed)), time.process_time()
+    while time.process_time() - start < seconds:
+        model = clone(job.estimator).set_params(**suggest(trial := study.ask()))
+        # As in our searches. Unseeded, a net would win by being tried until it is lucky.
+        with seeded_globals(seed):
+            scores = cross_val_score(model, job.X_train, job.y_train, cv=cv, scoring=job.scoring)
         study.tell(trial, job.loss(scores.mean()))
-    return study.best_value
+    return Outcome(
+        pd.Series({seconds: study.best_value}), test_loss(job, suggest(study.best_trial))
+    )
 
 
-def run(name: str, seed: int, job: Job, cv: Any, harmonica: pd.Series | None = None) -> pd.Series:
-    """A peer's time follows from `harmonica`, the curve of the same seed."""
+def run(name: str, seed: int, job: Job, cv: Any, harmonica: Outcome | None = None) -> Outcome:
+    """A peer's time follows from Harmonica's with the same seed."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         if name in OURS:
-            curve = run_ours(name, job, cv, seed)
+            found = run_ours(name, job, cv, seed)
         else:
             sampler, times = _PEERS[name]
-            seconds = times * harmonica.index[-1]
-            curve = pd.Series({seconds: run_peer(sampler(seed=seed), job, cv, seconds)})
-    print(f"{name}, seed {seed}: {curve.iloc[-1]:.4g} in {curve.index[-1]:.0f} s", flush=True)
-    return curve
+            found = run_peer(sampler, job, cv, seed, times * harmonica.curve.index[-1])
+    losses = f"{found.curve.iloc[-1]:.4g}, test {found.test_loss:.4g}"
+    print(f"{name}, seed {seed}: {losses} in {found.curve.index[-1]:.0f} s", flush=True)
+    return found
 
 
-def tabulate(curves: dict[tuple[str, int], pd.Series]) -> pd.DataFrame:
-    """A row per run. `reached` is when its loss fell to Hyperband's mean, or else infinite."""
-    rows = [(*run, curve.index[-1], curve.iloc[-1]) for run, curve in curves.items()]
-    runs = pd.DataFrame(rows, columns=["search", "seed", "seconds", "loss"])
-    bar = runs.loss[runs.search == "Hyperband"].mean()
-    return runs.assign(reached=[min(c.index[c <= bar], default=np.inf) for c in curves.values()])
+def tabulate(names: list[str], outcomes: list[Outcome]) -> pd.DataFrame:
+    """`reached` is when the loss fell to Hyperband's mean, or else infinite."""
+    curves = [outcome.curve for outcome in outcomes]
+    runs = pd.DataFrame([(c.index[-1], c.iloc[-1]) for c in curves], names, ["seconds", "loss"])
+    bar = runs.loss[runs.index == "Hyperband"].mean()
+    runs["reached"] = [min(curve.index[curve <= bar], default=np.inf) for curve in curves]
+    runs["test"] = [outcome.test_loss for outcome in outcomes]
+    return runs.groupby(level=0, sort=False).agg(
+        seconds=("seconds", "mean"),
+        loss=("loss", "mean"),
+        worst_seed=("loss", "max"),
+        test_loss=("test", "mean"),
+        reached=("reached", "median"),
+    )
 
 
 def main(make_job: Callable[[Path | None], Job], cv: Any, description: str | None) -> None:
@@ -95,9 +128,5 @@ def main(make_job: Callable[[Path | None], Job], cv: Any, description: str | Non
     firsts = in_parallel(delayed(run)("Harmonica", seed, job, cv) for seed in seeds)
     others = list(product(arguments.searches, seeds))
     found = in_parallel(delayed(run)(name, seed, job, cv, firsts[seed]) for name, seed in others)
-    runs = tabulate(
-        dict(zip([*product(["Harmonica"], seeds), *others], firsts + found, strict=True))
-    )
-    print(runs.to_markdown(index=False), end="\n\n")
-    summary = {"seconds": "mean", "loss": ["mean", "max"], "reached": "median"}
-    print(runs.groupby("search", sort=False).agg(summary).round(4).to_markdown())
+    names = ["Harmonica" for _ in seeds] + [name for name, _ in others]
+    print(tabulate(names, firsts + found).round(4).to_markdown())
