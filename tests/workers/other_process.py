@@ -75,4 +75,4 @@ def _answer(connection, function, arguments):
     except Exception:
         connection.send((None, traceback.format_exc()))
     for worker in multiprocessing.active_children():  # else it would wait for joblib's idle ones
-        worker.kill()
+        worker.terminate()
