@@ -5,6 +5,8 @@ import warnings
 from itertools import product
 from pathlib import Path
 
+from joblib import parallel_config
+
 from benchmarks import live, summary
 from benchmarks.jobs import JOBS
 from benchmarks.peers import OURS, PEERS
@@ -22,6 +24,7 @@ parser.add_argument("--jobs", nargs="+", choices=JOBS)
 parser.add_argument("--searches", nargs="+", choices=[*OURS, *PEERS], default=SEARCHES)
 parser.add_argument("--seeds", type=int, default=3, help="of the live runs")
 parser.add_argument("--table-seeds", type=int, default=20)
+parser.add_argument("--processes", type=int, default=1, help="for the tables")
 parser.add_argument("--output", type=Path, default=Path("results"))
 arguments = parser.parse_args()
 
@@ -31,7 +34,8 @@ warnings.simplefilter("ignore")
 
 if arguments.only != "live" and (tables := find_tables(arguments.data, arguments.output)):
     n_seeds = 1 if arguments.quick else arguments.table_seeds
-    print(default_runs(tables, names, n_seeds).to_markdown())
+    with parallel_config(n_jobs=arguments.processes):
+        print(default_runs(tables, names, n_seeds).to_markdown())
 
 if arguments.only != "tables":
     runs = []

@@ -23,7 +23,6 @@ from benchmarks.peers import OURS
 from sksearch._randomness import seeded_globals
 from sksearch._results.record import Record
 
-_REFIT_SEEDS = range(1000, 1005)
 _PEERS = {
     "TPE, the same time": (optuna.samplers.TPESampler, 1),
     "Random, four times that": (optuna.samplers.RandomSampler, 4),
@@ -34,16 +33,6 @@ _PEERS = {
 class Outcome:
     curve: pd.Series  # the lowest loss on every fold at the full budget so far, by CPU seconds
     test_loss: float
-
-
-def test_loss(job: Job, params: dict[str, Any]) -> float:
-    """A mean over refits, since a net's varies with its seed."""
-    losses = []
-    for seed in _REFIT_SEEDS:
-        with seeded_globals(seed):
-            model = clone(job.estimator).set_params(**params).fit(job.X_train, job.y_train)
-        losses.append(job.test_loss(model))
-    return float(np.mean(losses))
 
 
 def run_ours(name: str, job: Job, cv: Any, seed: int) -> Outcome:
@@ -62,7 +51,7 @@ def run_ours(name: str, job: Job, cv: Any, seed: int) -> Outcome:
     with mock.patch.object(Record, "add", add_and_note):
         search.fit(job.X_train, job.y_train)
     losses[time.process_time() - start] = job.loss(search.best_score_)
-    return Outcome(pd.Series(losses), test_loss(job, search.best_params_))
+    return Outcome(pd.Series(losses), job.mean_test_loss(search.best_params_))
 
 
 def run_peer(sampler: Any, job: Job, cv: Any, seed: int, seconds: float) -> Outcome:
@@ -82,7 +71,7 @@ def run_peer(sampler: Any, job: Job, cv: Any, seed: int, seconds: float) -> Outc
             scores = cross_val_score(model, job.X_train, job.y_train, cv=cv, scoring=job.scoring)
         study.tell(trial, job.loss(scores.mean()))
     return Outcome(
-        pd.Series({seconds: study.best_value}), test_loss(job, suggest(study.best_trial))
+        pd.Series({seconds: study.best_value}), job.mean_test_loss(suggest(study.best_trial))
     )
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
+from joblib import parallel_config
 from scipy.stats import uniform
 from sklearn.base import BaseEstimator
 
@@ -83,6 +84,7 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument("--processes", type=int, default=1, help="for the tables")
     parser.add_argument("--only", choices=["comparison", "ablation", "thinking"])
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -91,6 +93,7 @@ if __name__ == "__main__":
             tables := find_tables(arguments.data, Path("results"))
         ):
             n_seeds = 2 if arguments.quick else arguments.seeds
-            print(time_to_top(tables, searches, n_seeds).to_markdown(), end="\n\n", flush=True)
+            with parallel_config(n_jobs=arguments.processes):
+                print(time_to_top(tables, searches, n_seeds).to_markdown(), end="\n\n", flush=True)
     if arguments.only in (None, "thinking"):
         print(thinking_time([500] if arguments.quick else [500, 5000]).to_markdown())

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.kernel_ridge import KernelRidge
@@ -17,6 +18,9 @@ from sklearn.preprocessing import OrdinalEncoder, StandardScaler
 from sklearn.svm import SVC
 
 from benchmarks.datasets import load
+from sksearch._randomness import seeded_globals
+
+_REFIT_SEEDS = range(1000, 1005)
 
 
 @dataclass
@@ -34,6 +38,15 @@ class Job:
     def test_loss(self, model: Any) -> float:
         """How far a fitted model's score on the held-out rows is from a perfect one."""
         return self.loss(float(get_scorer(self.scoring)(model, self.X_test, self.y_test)))
+
+    def mean_test_loss(self, params: dict[str, Any]) -> float:
+        """Over several refits, since a net's varies by a tenth with its seed."""
+        losses = []
+        for seed in _REFIT_SEEDS:
+            with seeded_globals(seed):
+                model = clone(self.estimator).set_params(**params).fit(self.X_train, self.y_train)
+            losses.append(self.test_loss(model))
+        return float(np.mean(losses))
 
     def loss(self, score: Any) -> Any:
         return (0.0 if self.scoring.startswith("neg_") else 1.0) - score

@@ -25,7 +25,10 @@ def run_here(job_name: str, name: str, seed: int, data: str | None, quick: bool)
     search = make_search(name, job.estimator, job.grid, seed, budgets_of(job, 3), **options)
     start = time.perf_counter()
     search.fit(job.X_train, job.y_train)
-    return {"seconds": time.perf_counter() - start, **outcome_of(search, job)}
+    found = {"seconds": time.perf_counter() - start, **outcome_of(search, job)}
+    if job_name == "net":
+        found["test loss"] = job.mean_test_loss(search.best_params_)
+    return found
 
 
 def measure(job: str, name: str, seed: int, data: Path | None, quick: bool) -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """Searches on recorded tables: one default run each, and the time to a top-1% setting."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from scipy.stats import gmean
 
 from benchmarks.peers import make_search
@@ -29,14 +31,30 @@ def on_table(name: str, **changes: Any) -> Maker:
     return make
 
 
+def _mean_over_seeds(
+    measure: Callable[[Table, Any], Any],
+    tables: list[Table],
+    searches: dict[str, Maker],
+    n_seeds: int,
+) -> dict[tuple[str, str], Any]:
+    """By search and table. Each process of joblib's current configuration takes whole cells."""
+
+    def mean(make: Maker, table: Table) -> Any:
+        with warnings.catch_warnings(action="ignore"):
+            return np.mean([measure(table, make(table, seed)) for seed in range(n_seeds)], axis=0)
+
+    cells = {(name, t.name): delayed(mean)(searches[name], t) for name in searches for t in tables}
+    return dict(zip(cells, Parallel(batch_size=1)(cells.values()), strict=True))
+
+
 def default_runs(tables: list[Table], names: list[str], n_seeds: int) -> pd.DataFrame:
     """Speed-up over the whole grid and the winner's excess loss, each a mean over seeds."""
+    means = _mean_over_seeds(Table.run, tables, {name: on_table(name) for name in names}, n_seeds)
     report = {}
     for name in names:
         found = {}
         for table in tables:
-            runs = [table.run(on_table(name)(table, seed)) for seed in range(n_seeds)]
-            seconds, excess = np.mean(runs, axis=0)
+            seconds, excess = means[name, table.name]
             found[table.name] = table.grid_seconds / seconds, excess
         if of_jobs := [found[table] for table in JOB_TABLES.values() if table in found]:
             speed_ups, excesses = zip(*of_jobs, strict=True)
@@ -47,13 +65,9 @@ def default_runs(tables: list[Table], names: list[str], n_seeds: int) -> pd.Data
 
 def time_to_top(tables: list[Table], searches: dict[str, Maker], n_seeds: int) -> pd.DataFrame:
     """The whole grid's seconds divided by the mean seconds to a setting in the best 1%."""
-
-    def speed_up(table: Table, make: Maker) -> float:
-        runs = [table.seconds_to_top_percent(make(table, seed)) for seed in range(n_seeds)]
-        return table.grid_seconds / float(np.mean(runs))
-
+    means = _mean_over_seeds(Table.seconds_to_top_percent, tables, searches, n_seeds)
     report = pd.DataFrame(
-        {name: {t.name: speed_up(t, make) for t in tables} for name, make in searches.items()}
+        {name: {t.name: t.grid_seconds / means[name, t.name] for t in tables} for name in searches}
     )
     report.loc["geometric mean"] = gmean(report)
     return report.round(1)

@@ -14,7 +14,7 @@ from benchmarks.everyday import estimates, runs
 from benchmarks.everyday.tables import FoldTable, record
 from benchmarks.jobs import Job
 from benchmarks.peers import OURS, PEERS
-from benchmarks.replays import on_table
+from benchmarks.replays import default_runs, on_table, time_to_top
 from benchmarks.tables import Table
 
 
@@ -38,6 +38,11 @@ def test_the_excess_loss_is_that_of_the_winner(table):
     search = on_table("Grid", param_grid={"m__a": [4, 5]})(table, 0)
     assert table.run(search)[1] == pytest.approx(0.2)
     assert table.seconds_to_top_percent(search) == table.grid_seconds
+
+
+def test_replays_are_reported_as_speed_ups_over_the_grid(table):
+    assert default_runs([table], ["Grid"], 2).loc["table", "Grid"] == "1.0×, +0.0%"
+    assert time_to_top([table], {"Grid": on_table("Grid")}, 2).loc["table", "Grid"] == 12 / 8
 
 
 @pytest.mark.filterwarnings("ignore")
