@@ -64,15 +64,15 @@ def run_peer(sampler: Any, job: Job, cv: Any, seed: int, seconds: float) -> Outc
         }
 
     study, start = optuna.create_study(sampler=sampler(seed=seed)), time.process_time()
+    losses = {}
     while time.process_time() - start < seconds:
         model = clone(job.estimator).set_params(**suggest(trial := study.ask()))
         # As in our searches. Unseeded, a net would win by being tried until it is lucky.
         with seeded_globals(seed):
             scores = cross_val_score(model, job.X_train, job.y_train, cv=cv, scoring=job.scoring)
         study.tell(trial, job.loss(scores.mean()))
-    return Outcome(
-        pd.Series({seconds: study.best_value}), job.mean_test_loss(suggest(study.best_trial))
-    )
+        losses[min(time.process_time() - start, seconds)] = study.best_value
+    return Outcome(pd.Series(losses), job.mean_test_loss(suggest(study.best_trial)))
 
 
 def run(name: str, seed: int, job: Job, cv: Any, harmonica: Outcome | None = None) -> Outcome:
@@ -105,14 +105,16 @@ def tabulate(names: list[str], outcomes: list[Outcome]) -> pd.DataFrame:
     )
 
 
-def main(make_job: Callable[[Path | None], Job], cv: Any, description: str | None) -> None:
+def main(jobs: dict[str, Callable[[Path | None], Job]], cv: Any, description: str | None) -> None:
+    """`jobs` has a function for each data set, the default one first."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", type=Path)
+    parser.add_argument("--on", choices=jobs, default=next(iter(jobs)), help="the data set")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--searches", nargs="+", default=["Hyperband", "HyperJump", *_PEERS])
     parser.add_argument("--processes", type=int, default=1, help="each takes whole runs")
     arguments = parser.parse_args()
-    job, seeds = make_job(arguments.data), range(arguments.seeds)
+    job, seeds = jobs[arguments.on](arguments.data), range(arguments.seeds)
     in_parallel = Parallel(arguments.processes, batch_size=1)
     firsts = in_parallel(delayed(run)("Harmonica", seed, job, cv) for seed in seeds)
     others = list(product(arguments.searches, seeds))

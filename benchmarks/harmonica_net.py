@@ -74,4 +74,4 @@ def wide_net(data_dir: Path | None) -> Job:
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    main(wide_net, [(np.arange(N_TRAIN), N_TRAIN + np.arange(N_VALID))], __doc__)
+    main({"fashion_mnist": wide_net}, [(np.arange(N_TRAIN), N_TRAIN + np.arange(N_VALID))], __doc__)

@@ -3,9 +3,11 @@
 python -m benchmarks.harmonica_wide --data DIR
 """
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from lightgbm import LGBMRegressor
 
 from benchmarks.equal_time import main
@@ -30,10 +32,14 @@ SPACE = {
 }
 
 
-def wide(data_dir: Path | None) -> Job:
+def wide(name: str, data_dir: Path | None) -> Job:
     model = LGBMRegressor(n_estimators=108, subsample_freq=1, n_jobs=1, random_state=0, verbose=-1)
-    return Job(model, SPACE, scoring="neg_mean_squared_error", **split("cpu_act", data_dir, 2500))
+    job = Job(model, SPACE, scoring="neg_mean_squared_error", **split(name, data_dir, 2500))
+    job.X_train, job.X_test = pd.get_dummies(job.X_train).align(
+        pd.get_dummies(job.X_test), join="left", axis=1, fill_value=False
+    )
+    return job
 
 
 if __name__ == "__main__":
-    main(wide, 3, __doc__)
+    main({name: partial(wide, name) for name in ("cpu_act", "diamonds")}, 3, __doc__)

@@ -10,13 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import summary
 from benchmarks.everyday import estimates, many_workers, runs
-from benchmarks.everyday.jobs import RECIPES
+from benchmarks.everyday.jobs import OTHER_RECIPES, RECIPES
 from benchmarks.everyday.tables import FoldTable, record
 from benchmarks.peers import OURS, PEERS
 
 # On grids this small Harmonica makes Hyperband's evaluations.
 OUR_NAMES = ["Hyperband", "HyperJump"]
 ALL_NAMES = [*OUR_NAMES, "Halving", "Random", "TPE", "TPE, 25 trials", "FLAML"]
+ALL_RECIPES = RECIPES | OTHER_RECIPES
 MODES = {  # how to measure a job, how to report all, and the default searches and seeds
     "live": (runs.live, summary.report, ALL_NAMES, 3),
     "replay": (runs.replay, summary.report, ALL_NAMES, 20),
@@ -37,7 +38,7 @@ def read_table(job_name: str, folders: list[Path | None]) -> pd.DataFrame:
 
 
 def run_job(name: str, arguments: argparse.Namespace) -> list[summary.Run]:
-    job = RECIPES[name].job(arguments.data)
+    job = ALL_RECIPES[name].job(arguments.data)
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         if arguments.mode == "record":
             path = table_path(arguments.output, name)
@@ -55,16 +56,19 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("mode", choices=[*MODES, "record"])
     parser.add_argument("--data", type=Path, help="a folder with data/ and tables/")
-    parser.add_argument("--jobs", nargs="+", choices=RECIPES)
+    parser.add_argument("--jobs", nargs="+", choices=ALL_RECIPES)
+    parser.add_argument("--other-data", action="store_true", help="the same grids on other data")
     parser.add_argument("--searches", nargs="+", choices=[*OURS, *PEERS[1:]])
     parser.add_argument("--seeds", type=int)
     parser.add_argument("--processes", type=int, default=1, help="each takes whole jobs")
     parser.add_argument("--output", type=Path, default=Path("results"))
     arguments = parser.parse_args()
-    names = arguments.jobs or (many_workers.JOBS if arguments.mode == "workers" else RECIPES)
+    usual = many_workers.JOBS if arguments.mode == "workers" else RECIPES
+    names = arguments.jobs or (OTHER_RECIPES if arguments.other_data else usual)
     in_parallel = Parallel(arguments.processes, batch_size=1)
     found = sum(in_parallel(delayed(run_job)(name, arguments) for name in names), [])
     if arguments.mode == "live":
-        summary.save(found, arguments.output / "everyday.json")
+        file_name = "other_data.json" if arguments.other_data else "everyday.json"
+        summary.save(found, arguments.output / file_name)
     if arguments.mode in MODES:
         print(MODES[arguments.mode][1](found))

@@ -1,6 +1,6 @@
 """The everyday jobs. A table numbers the settings as `ParameterGrid` does, so keep their order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -176,4 +176,20 @@ RECIPES = {
             "min_samples_split": [2, 10, 40],
         },
     ),
+}
+
+# The same grids on other data. There is no second set of texts.
+OTHER_RECIPES = {
+    f"{name}_on_{data}": replace(RECIPES[name], data=data)
+    for name, data in {
+        "forest": "dna",
+        "xgboost": "spambase",
+        "lightgbm": "cpu_act",
+        "gradient_boosting": "diamonds",
+        "neighbours": "letter",
+        "kernels": "spambase",
+        "logistic": "spambase",
+        "perceptron": "dna",
+        "tree": "letter",
+    }.items()
 }
