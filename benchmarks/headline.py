@@ -1,47 +1,62 @@
-"""The README's picture, from the saved live runs: python -m benchmarks.headline"""
+"""The README's picture: python -m benchmarks.headline
 
-import argparse
-import json
+It is drawn from the tables in docs/benchmarks.md, so that the two cannot disagree.
+"""
+
+import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from benchmarks.peers import OURS
-from benchmarks.summary import Run, by_job, overall
 
-PANELS = {"everyday": "Ten everyday jobs, one core", "large": "Four large jobs, two cores"}
-LABELS = {
+DOCS = Path(__file__).parents[1] / "docs"
+PANELS = {
+    "Everyday jobs": "Ten everyday jobs, one core",
+    "Large jobs": "Four large jobs, two cores",
+}
+_LABELS = {
     "Grid": "GridSearchCV",
     "Halving": "HalvingGridSearchCV",
     "Random": "RandomizedSearchCV",
-    "TPE": "Optuna TPE, 15 trials",
-    "TPE, 25 trials": "Optuna TPE, 25 trials",
-    "TPE, pruned": "Optuna TPE, pruned",
+    "TPE": "TPE, 15 trials",
 }
+_ROW = re.compile(r"^\| (.+?) \| ([\d.]+)× \| ([+-][\d.]+)% \|", re.MULTILINE)
 
 
-def draw(runs: list[Run], ax: Any) -> None:
-    for name, (speed_up, excess, _) in overall(by_job(runs)).iterrows():
+def figures_under(heading: str, page: str) -> dict[str, tuple[float, float]]:
+    """Each search's speed-up and percent of excess loss, from the section's first table."""
+    section = page.split(f"## {heading}\n")[1].replace("−", "-")
+    table = next(block for block in section.split("\n\n") if block.startswith("|"))
+    return {
+        name: (float(speed_up), float(excess)) for name, speed_up, excess in _ROW.findall(table)
+    }
+
+
+def draw(figures: dict[str, tuple[float, float]], ax: Any) -> None:
+    figures = {"Grid": (1.0, 0.0)} | figures
+    points = np.array([*figures.values()])
+    for name, point in figures.items():
+        across, up = ((points - point) / np.ptp(points, axis=0)).T
+        has_one_above = np.any((abs(across) < 0.25) & (up > 0) & (up < 0.1))
         colour, size, weight = ("C0", 110, "bold") if name in OURS else ("dimgrey", 40, None)
-        ax.scatter(speed_up, excess, s=size, color=colour)
+        ax.scatter(*point, s=size, color=colour)
         text = {"textcoords": "offset points", "ha": "center", "color": colour, "weight": weight}
-        ax.annotate(LABELS.get(name, name), (speed_up, excess), (0, 8), **text)
+        ax.annotate(_LABELS.get(name, name), point, (0, -17 if has_one_above else 8), **text)
     ax.set(xlabel="Speed-up over GridSearchCV (right is faster)")
     ax.xaxis.set_major_formatter("{x:g}×")
-    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    ax.margins(0.18, 0.1)
+    ax.yaxis.set_major_formatter("{x:g}%")
+    ax.margins(0.15, 0.13)
+    ax.locator_params(integer=True)
     ax.spines[["top", "right"]].set_visible(False)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--results", type=Path, default=Path("results"))
-    folder = parser.parse_args().results
     figure = Figure(figsize=(11, 4.2), layout="constrained")
-    for ax, (name, title) in zip(figure.subplots(1, 2), PANELS.items(), strict=True):
-        draw(json.loads((folder / f"{name}.json").read_text()), ax)
+    for ax, (heading, title) in zip(figure.subplots(1, 2), PANELS.items(), strict=True):
+        draw(figures_under(heading, (DOCS / "benchmarks.md").read_text(encoding="utf-8")), ax)
         ax.set_title(title)
     figure.supylabel("Excess cross-validated loss (lower is better)", size="medium")
-    figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "headline.png", dpi=100)
+    figure.savefig(DOCS / "images" / "headline.png", dpi=100)

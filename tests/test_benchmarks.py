@@ -9,7 +9,7 @@ from sklearn.datasets import make_classification
 from sklearn.model_selection import GridSearchCV, train_test_split
 from sklearn.tree import DecisionTreeClassifier
 
-from benchmarks import demo, summary
+from benchmarks import demo, headline, summary
 from benchmarks.everyday import estimates, runs
 from benchmarks.everyday.tables import FoldTable, record
 from benchmarks.jobs import Job
@@ -98,6 +98,15 @@ def test_runs_are_summed_up_as_ratios_to_the_grid():
     means = summary.overall(summary.by_job(found))
     assert list(means.index) == ["Grid", "Ours"]
     assert list(means.loc["Ours"]) == pytest.approx([4, 0.1, -0.1])
+
+
+def test_the_headline_is_drawn_from_the_first_table_of_a_section():
+    page = "## A\n\nText.\n\n| Search | Speed-up |\n|---|\n| TPE, pruned | 2.5× | −0.3% | +9.0% |"
+    page += "\n\n| Another table | 7.0× | +1.0% |\n"
+    assert headline.figures_under("A", page) == {"TPE, pruned": (2.5, -0.3)}
+    manual = (headline.DOCS / "benchmarks.md").read_text(encoding="utf-8")
+    for heading in headline.PANELS:
+        assert {"Hyperband", "HyperJump", "FLAML"} <= set(headline.figures_under(heading, manual))
 
 
 def test_the_demo_runs_both_searches(capsys):

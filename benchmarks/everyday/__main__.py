@@ -17,10 +17,12 @@ from benchmarks.peers import OURS, PEERS
 # On grids this small Harmonica makes Hyperband's evaluations.
 OUR_NAMES = ["Hyperband", "HyperJump"]
 ALL_NAMES = [*OUR_NAMES, "Halving", "Random", "TPE", "TPE, 25 trials", "FLAML"]
+# Halving fits on fewer rows than a table holds, so a replay would overcharge it.
+REPLAYED_NAMES = [name for name in ALL_NAMES if name != "Halving"]
 ALL_RECIPES = RECIPES | OTHER_RECIPES
 MODES = {  # how to measure a job, how to report all, and the default searches and seeds
     "live": (runs.live, summary.report, ALL_NAMES, 3),
-    "replay": (runs.replay, summary.report, ALL_NAMES, 20),
+    "replay": (runs.replay, summary.report, REPLAYED_NAMES, 20),
     "estimates": (estimates.measure, estimates.report, OUR_NAMES, 10),
     "workers": (many_workers.measure, many_workers.report, OUR_NAMES, 1),
 }
