@@ -19,14 +19,15 @@ from sksearch import (
 
 digits = load_digits(return_X_y=True)
 grid = {"C": np.logspace(-1, 3, 6), "gamma": np.logspace(-6, -2, 7)}
-options = {"cv": 2, "min_resources": 30, "random_state": 0}
+options = {"cv": 2, "random_state": 0}
 exhaustive = GridSearchCV(SVC(), grid, cv=2).fit(*digits)
 hyperband = HyperbandSearchCV(SVC(), grid, **options).fit(*digits)
-hyperjump = HyperJumpSearchCV(SVC(), grid, no_jump_probability=0, **options).fit(*digits)
+many_rungs = {"min_resources": 30, "no_jump_probability": 0}
+hyperjump = HyperJumpSearchCV(SVC(), grid, **many_rungs, **options).fit(*digits)
 many = grid | {"kernel": ["rbf", "poly"], "degree": [2, 3], "coef0": [0, 1], "tol": [1e-3, 1e-2]}
 many |= {"shrinking": [False, True], "class_weight": [None, "balanced"]}
 harmonica = HarmonicaSearchCV(SVC(), many, **options).fit(*digits)
-hoag = HOAGRegularizationCV(KernelRidge(kernel="rbf")).fit(*load_diabetes(return_X_y=True))
+hoag = HOAGRegularizationCV(KernelRidge(kernel="laplacian")).fit(*load_diabetes(return_X_y=True))
 
 figure = Figure(figsize=(13, 7), layout="constrained")
 panels = figure.subplot_mosaic("aabbcc;dddeee")
