@@ -1,3 +1,4 @@
+import gc
 import signal
 import tempfile
 
@@ -10,6 +11,12 @@ settings.register_profile("quick", max_examples=25, derandomize=True, deadline=N
 settings.load_profile("quick")
 # A shell starts background jobs with SIGINT ignored, and some tests press Ctrl-C.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Spare each later garbage collection a walk through PyTorch and the other imports."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(params=SEARCH_CLASSES, ids=lambda cls: cls.__name__.removesuffix("SearchCV"))

@@ -1,37 +1,21 @@
 import gc
-import time
 from itertools import combinations
 
 import numpy as np
 import pytest
 import torch
 from joblib import cpu_count, parallel_config
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from threadpoolctl import threadpool_info
 
 from sksearch import HyperbandSearchCV
 from tests.helpers import NO_DATA, assert_same_results, in_turn
 from tests.nets import RATES, X, make_net, weight_scorer, y
+from tests.workers.spies import Occupant, stay
 
 needs_cuda = pytest.mark.skipif(
     not torch.cuda.is_available(), reason="this machine has no CUDA GPU"
 )
-
-
-class Occupant(BaseEstimator):
-    def __init__(self, device="own", seconds=0.0):
-        self.device = device
-        self.seconds = seconds
-
-    def fit(self, X, y):
-        self.start_ = time.time()
-        time.sleep(self.seconds)
-        self.end_ = time.time()
-        return self
-
-
-def stay(model, X, y):
-    return {"device": int(model.device[-1]), "start": model.start_, "end": model.end_}
 
 
 @pytest.mark.parametrize(("Search", "backend"), in_turn("loky", "threading"))

@@ -3,6 +3,7 @@
 Each is forked from one new interpreter, which does the slow imports once for all of them.
 """
 
+import gc
 import io
 import multiprocessing
 import os
@@ -68,6 +69,7 @@ def _run_script(script, folder, arguments):
 
 
 def _answer(connection, function, arguments):
+    gc.freeze()  # a collection would copy every page of the imports
     os.setsid()
     multiprocessing.set_start_method(None, force=True)  # back to the platform's default
     try:

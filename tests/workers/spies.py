@@ -93,3 +93,21 @@ def complain():
 
 def warn():
     warnings.warn("a complaint", UserWarning, stacklevel=1)
+
+
+class Occupant(BaseEstimator):
+    """Notes when it held its device. Here, a worker can load it without importing PyTorch."""
+
+    def __init__(self, device="own", seconds=0.0):
+        self.device = device
+        self.seconds = seconds
+
+    def fit(self, X, y):
+        self.start_ = time.time()
+        time.sleep(self.seconds)
+        self.end_ = time.time()
+        return self
+
+
+def stay(model, X, y):
+    return {"device": int(model.device[-1]), "start": model.start_, "end": model.end_}
