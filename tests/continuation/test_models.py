@@ -27,7 +27,7 @@ ORDERED = {"shuffle": False, "tol": None}
 STOPS_EARLY = {"early_stopping": True, "n_iter_no_change": 2, "learning_rate": 0.9}
 
 CONTINUED = [
-    ensemble.RandomForestClassifier(class_weight="balanced", oob_score=True),
+    ensemble.RandomForestClassifier(class_weight={0: 2, 1: 1, 2: 1}, oob_score=True),
     ensemble.ExtraTreesRegressor(random_state=0),
     ensemble.BaggingRegressor(random_state=np.random.RandomState(0)),
     ensemble.RandomForestRegressor(random_state=np.random.RandomState(0)),
@@ -38,8 +38,6 @@ CONTINUED = [
     MLPRegressor(hidden_layer_sizes=(8,), solver="sgd", learning_rate="invscaling", random_state=0),
     MLPClassifier((8,), solver="sgd", learning_rate="adaptive", tol=1, n_iter_no_change=1),
     MLPClassifier((8,), tol=1, n_iter_no_change=3, random_state=np.random.RandomState(0)),
-    SGDClassifier(loss="log_loss", alpha=0.1, **ORDERED),
-    SGDRegressor(**ORDERED),
 ]
 FROM_SCRATCH = [
     ensemble.GradientBoostingRegressor(n_iter_no_change=2),
@@ -47,6 +45,8 @@ FROM_SCRATCH = [
     LogisticRegression(warm_start=True),
     MLPClassifier((8,), early_stopping=True),
     SGDClassifier(),
+    SGDRegressor(**ORDERED),
+    ensemble.ExtraTreesClassifier(class_weight="balanced", bootstrap=True),
 ]
 
 

@@ -8,6 +8,7 @@ import lightgbm
 
 from sksearch._budgets.adapter import Boosting, FitContext, first_evaluations
 from sksearch._budgets.request import TrainingRequest
+from sksearch._compat import num_samples
 
 # Settings that neither draw random numbers nor look at earlier rounds, whatever their value.
 _STATELESS = frozenset(
@@ -72,6 +73,9 @@ class Booster(Boosting):
         return nullcontext()
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        # Bins from a sample may put a row on the other side of a split than a prediction does.
+        if request.X is not None and num_samples(request.X) > (model.subsample_for_bin or 0):
+            return False
         return request.fit_params.keys() <= _STATELESS_FIT_PARAMS and not _unchecked(model)
 
     def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
@@ -89,8 +93,10 @@ class Booster(Boosting):
         )
 
     def has_stopped(self, fitted: Any) -> bool:
-        count = fitted.get_params()[self.step_parameter(fitted)]
-        return fitted.best_iteration_ > 0 and _n_validated(fitted) < count
+        return fitted.best_iteration_ > 0 and _n_validated(fitted) < self._rounds(fitted)
+
+    def _rounds(self, fitted: Any) -> int:
+        return fitted.get_params()[self.step_parameter(fitted)]
 
     def resized(self, fitted: Any, n: int) -> Any:
         model = copy.copy(fitted)
@@ -98,6 +104,8 @@ class Booster(Boosting):
         model.set_params(**{str(self.step_parameter(fitted)): n})
         if fitted.best_iteration_ > 0:  # it watched for a stop, and keeps its best round only
             return model if n > _n_validated(fitted) else None
+        if fitted.booster_.current_iteration() < self._rounds(fitted) and _unchecked(fitted):
+            return None  # a round without a split adds no tree, and which one it was is not kept
         model._Booster = lightgbm.Booster(model_str=fitted.booster_.model_to_string(n))
         model._Booster.params = fitted.booster_.params | {_COUNTS[0]: n}
         model._evals_result = first_evaluations(fitted.evals_result_, n)

@@ -10,19 +10,21 @@ from sksearch._budgets.libraries.sklearn_settings import has_only_checked_settin
 from sksearch._budgets.nesting import nested_models
 from sksearch._budgets.request import TrainingRequest
 
-_CHECKED = frozenset(
-    """alpha bootstrap bootstrap_features categorical_features ccp_alpha class_weight contamination
-    criterion early_stopping estimator init interaction_cst l2_regularization learning_rate loss
-    max_bins max_depth max_features max_iter max_leaf_nodes max_samples min_impurity_decrease
-    min_samples_leaf min_samples_split min_weight_fraction_leaf monotonic_cst n_estimators
-    n_iter_no_change n_jobs oob_score quantile random_state scoring subsample tol
-    validation_fraction verbose warm_start""".split()
-)
+# By class, since a later release may give one of them a parameter that another has had for long.
+_OF_ALL = "n_estimators n_jobs random_state verbose warm_start"
+_OF_TREES = """ccp_alpha criterion max_depth max_features max_leaf_nodes min_impurity_decrease
+    min_samples_leaf min_samples_split min_weight_fraction_leaf"""
+_OF_BOOSTING = "learning_rate loss n_iter_no_change tol validation_fraction"
+
+
+def _checked(*names: str) -> frozenset[str]:
+    return frozenset(" ".join([_OF_ALL, *names]).split())
 
 
 class _Ensemble(Adapter):
     unit = "trees"
     smallest_guide = 1 / 3  # fewer trees favour the settings with the least randomness
+    checked: frozenset[str]  # the parameters that may have any value
     per_step: tuple[str, ...] = ("estimators_",)  # the attributes with an entry for each
 
     def is_automatic_budget(self, model: Any) -> bool:
@@ -32,7 +34,7 @@ class _Ensemble(Adapter):
         return "n_estimators"
 
     def _is_checked(self, model: Any, request: TrainingRequest) -> bool:
-        return has_only_checked_settings(model, request, self.classes, _CHECKED)
+        return has_only_checked_settings(model, request, self.classes, self.checked)
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
         return self._is_checked(model, request)
@@ -67,10 +69,18 @@ class Forest(_Ensemble):
         ensemble.ExtraTreesClassifier,
         ensemble.ExtraTreesRegressor,
     )
+    checked = _checked(_OF_TREES, "bootstrap class_weight max_samples monotonic_cst oob_score")
+
+    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        # scikit-learn advises against a warm start with these, and one has been seen to differ.
+        is_balanced = isinstance(getattr(model, "class_weight", None), str)
+        is_weighted = request.fit_params.get("sample_weight") is not None
+        return not (is_balanced and is_weighted) and super().can_continue(model, request)
 
 
 class IsolationForest(_Ensemble):
     classes = (ensemble.IsolationForest,)
+    checked = _checked("bootstrap contamination max_features max_samples")
 
     def can_resize(self, model: Any, request: TrainingRequest) -> bool:
         return False  # its threshold comes from all trees
@@ -78,6 +88,7 @@ class IsolationForest(_Ensemble):
 
 class Bagging(_Ensemble):
     classes = ensemble.BaggingClassifier, ensemble.BaggingRegressor
+    checked = _checked("bootstrap bootstrap_features estimator max_features max_samples oob_score")
     per_step = "estimators_", "estimators_features_", "_seeds"
 
     def is_automatic_budget(self, model: Any) -> bool:
@@ -92,6 +103,7 @@ class Bagging(_Ensemble):
 
 class AdaBoost(_Ensemble, Boosting):
     classes = ensemble.AdaBoostClassifier, ensemble.AdaBoostRegressor
+    checked = _checked("estimator learning_rate loss")
     per_step = "estimators_", "estimator_weights_", "estimator_errors_"
 
     def is_automatic_budget(self, model: Any) -> bool:
@@ -103,6 +115,7 @@ class AdaBoost(_Ensemble, Boosting):
 
 class GradientBoosting(_Ensemble, Boosting):
     classes = ensemble.GradientBoostingClassifier, ensemble.GradientBoostingRegressor
+    checked = _checked(_OF_TREES, _OF_BOOSTING, "alpha init subsample")
     per_step = "estimators_", "train_score_", "oob_improvement_", "oob_scores_"
 
     def has_stopped(self, fitted: Any) -> bool:
@@ -123,6 +136,12 @@ class GradientBoosting(_Ensemble, Boosting):
 
 class HistogramBoosting(_Ensemble, Boosting):
     classes = ensemble.HistGradientBoostingClassifier, ensemble.HistGradientBoostingRegressor
+    checked = _checked(
+        _OF_BOOSTING,
+        """categorical_features class_weight early_stopping interaction_cst l2_regularization
+        max_bins max_depth max_features max_iter max_leaf_nodes min_samples_leaf monotonic_cst
+        quantile scoring""",
+    )
     per_step = ("_predictors",)
 
     def step_parameter(self, model: Any) -> str:

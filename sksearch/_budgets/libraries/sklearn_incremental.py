@@ -1,4 +1,4 @@
-"""scikit-learn's models that take more epochs through `partial_fit`."""
+"""scikit-learn's models that are trained in epochs."""
 
 from typing import Any
 
@@ -12,10 +12,9 @@ from sksearch._budgets.request import TrainingRequest
 from sksearch._compat import cut_params, mlp_has_converged, num_samples
 
 _CHECKED = frozenset(
-    """activation alpha batch_size beta_1 beta_2 class_weight epsilon eta0 fit_intercept
-    hidden_layer_sizes l1_ratio learning_rate learning_rate_init loss max_fun max_iter momentum
-    n_iter_no_change n_jobs nesterovs_momentum penalty power_t random_state shuffle solver tol
-    validation_fraction verbose""".split()
+    """activation alpha batch_size beta_1 beta_2 epsilon hidden_layer_sizes learning_rate
+    learning_rate_init loss max_fun max_iter momentum n_iter_no_change nesterovs_momentum power_t
+    random_state shuffle solver tol validation_fraction verbose""".split()
 )
 
 
@@ -25,9 +24,6 @@ class _Incremental(Adapter):
     def step_parameter(self, model: Any) -> str:
         return "max_iter"
 
-    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
-        return has_only_checked_settings(model, request, self.classes, _CHECKED)
-
 
 class MultiLayerPerceptron(_Incremental):
     """`partial_fit` keeps the optimiser, where `warm_start` would reset it."""
@@ -35,7 +31,9 @@ class MultiLayerPerceptron(_Incremental):
     classes = neural_network.MLPClassifier, neural_network.MLPRegressor
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
-        return model.solver != "lbfgs" and super().can_continue(model, request)
+        return model.solver != "lbfgs" and has_only_checked_settings(
+            model, request, self.classes, _CHECKED
+        )
 
     def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
         # Both kinds of fit restart the random stream, so replay a plain fit's: one draw for each
@@ -58,24 +56,9 @@ class MultiLayerPerceptron(_Incremental):
 
 
 class StochasticGradient(_Incremental):
-    """Shuffling, stopping rules and the L1 penalty keep state that `partial_fit` cannot reach."""
+    """Never continued: each call of `partial_fit` rounds the weights, and that error grows."""
 
     classes = linear_model.SGDClassifier, linear_model.SGDRegressor, linear_model.Perceptron
-
-    def can_continue(self, model: Any, request: TrainingRequest) -> bool:
-        return (
-            not model.shuffle
-            and model.tol is None
-            and model.penalty in (None, "l2")
-            and getattr(model, "class_weight", None) != "balanced"
-            and super().can_continue(model, request)
-        )
-
-    def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
-        for _ in range(reached, request.target):
-            paused.partial_fit(request.X, request.y, **request.fit_params)
-        paused.n_iter_ = paused.max_iter = request.target
-        return paused
 
 
 ADAPTERS = MultiLayerPerceptron(), StochasticGradient()

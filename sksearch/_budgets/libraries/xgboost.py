@@ -3,6 +3,7 @@
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import xgboost
 
 from sksearch._budgets.adapter import Adapter, Boosting, first_evaluations
@@ -58,6 +59,8 @@ class Booster(Boosting):
         return xgboost.XGBRegressor().get_num_boosting_rounds()
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
+        if model.base_score is not None and np.ndim(request.y) > 1:
+            return False  # the booster cannot be loaded again
         return request.fit_params.keys() <= {"sample_weight", "verbose"} and not _unchecked(model)
 
     def can_resize(self, model: Any, request: TrainingRequest) -> bool:
@@ -72,6 +75,8 @@ class Booster(Boosting):
         if n >= booster.num_boosted_rounds():
             return model
         if int(booster.attr("best_iteration") or 0) >= n:  # the best by then is another
+            return None
+        if "c" in (booster.feature_types or ()):  # a slice forgets how categories were numbered
             return None
         model._Booster = booster[:n]
         model._Booster.set_attr(**booster.attributes())

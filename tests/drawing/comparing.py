@@ -1,0 +1,86 @@
+"""Comparing each score of a search with that of a plain fit, failures included."""
+
+import os
+
+import numpy as np
+from hypothesis import HealthCheck, Phase, settings
+from sklearn.base import clone, is_classifier
+from sklearn.metrics import make_scorer
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import _safe_indexing as take
+
+from tests.drawing.data import FOLDS, as_categories
+
+# Set SKSEARCH_DRAWS to some hundreds after upgrading a library. Such a run has new draws each time.
+_LONG_RUN = int(os.environ.get("SKSEARCH_DRAWS", 0))
+
+
+def draws(n):
+    return settings(
+        max_examples=_LONG_RUN or n,
+        derandomize=not _LONG_RUN,
+        suppress_health_check=list(HealthCheck),
+        phases=[Phase.explicit, Phase.generate],  # the draws are small, and shrinking takes minutes
+    )
+
+
+def checksum(y, outputs):
+    """Any change in any output changes it."""
+    outputs = np.hstack(outputs) if isinstance(outputs, list) else np.asarray(outputs)
+    if outputs.dtype.kind in "OU":
+        outputs = np.vectorize(ord)(outputs)
+    return float(np.linspace(1, 2, outputs.size) @ np.arcsinh(outputs.ravel().astype(float)))
+
+
+def finest_method(model):
+    methods = ["predict_proba", "decision_function"] if is_classifier(model) else []
+    return next((name for name in methods if hasattr(model, name)), "predict")
+
+
+def own_scorer(model, X, y):
+    """It gets the model itself, so the search must make a true one."""
+    return checksum(y, getattr(model, finest_method(model))(X))
+
+
+def scorer_of_predictions(model):
+    return make_scorer(checksum, response_method=finest_method(model))
+
+
+def with_steps_for(model, data):
+    """The estimator for these data, and the prefix of the model's parameters."""
+    if "categories" not in data.oddities or "sparse" in data.oddities:
+        return model, ""
+    return Pipeline([("type", FunctionTransformer(as_categories)), ("m", model)]), "m__"
+
+
+def plain_score(estimator, params, data, fit_params, scorer, fold):
+    train, test = FOLDS[fold]
+    cut = {k: v[train] if k.endswith("sample_weight") else v for k, v in fit_params.items()}
+    model = clone(estimator).set_params(**clone(params, safe=False))
+    try:
+        model.fit(take(data.X, train), data.y[train], **cut)
+        return scorer(model, take(data.X, test), data.y[test])
+    except Exception:
+        return np.nan
+
+
+def assert_every_row_is_plain(search, data, fit_params):
+    """Also the rows with fewer trees or epochs. It counts the finite scores."""
+    try:
+        search.set_params(cv=FOLDS, refit=False).fit(data.X, data.y, **fit_params)
+    except ValueError:  # if all fits failed, the results are there all the same
+        if not hasattr(search, "cv_results_"):
+            raise
+    results, scorer = search.cv_results_, search.scoring
+    ours = np.column_stack([results[f"split{fold}_test_score"] for fold in range(len(FOLDS))])
+    assert set(results["n_folds"]) == {len(FOLDS)}
+    for params, budget, scores in zip(results["params"], results["n_resources"], ours, strict=True):
+        if budget < search.max_resources_:
+            params = params | {search.resource_: int(budget)}
+        plain = [
+            plain_score(search.estimator, params, data, fit_params, scorer, fold)
+            for fold in range(len(FOLDS))
+        ]
+        np.testing.assert_allclose(scores, plain, rtol=1e-12, atol=1e-12, err_msg=str(params))
+    return np.isfinite(ours).sum()
