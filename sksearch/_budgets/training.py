@@ -11,8 +11,9 @@ from sksearch._budgets.libraries import adapter_for
 from sksearch._budgets.libraries.sklearn_settings import lacks_a_seed
 from sksearch._budgets.nesting import nested_models
 from sksearch._budgets.request import TrainingRequest
+from sksearch._budgets.seeding import seeded_models
 from sksearch._budgets.wrappers import can_unwrap, inner_model
-from sksearch._randomness import derive_seed, reseed_if_borrowed, seeded_globals
+from sksearch._randomness import reseed_if_borrowed, seeded_globals
 
 
 @contextmanager
@@ -29,15 +30,15 @@ def seeded_fit(
     """
     trained = inner_model(estimator)[1] if can_unwrap(estimator) else estimator
     with ExitStack() as stack:
-        for number, model in enumerate(nested_models(estimator)):
+        for model in nested_models(estimator):
             adapter = adapter_for(model)
             context = FitContext(seed, scorer, model is trained, n_threads)
             stack.enter_context(adapter.isolate(model, context))
             owns_globals |= adapter.takes_turns
-            # `train` seeds the model of a search's fit itself.
-            if lacks_a_seed(model) and (model is not trained or scorer is None):
-                model.random_state = derive_seed(seed, "model", number)
-                stack.callback(setattr, model, "random_state", None)
+        is_left_to_train = scorer is not None and lacks_a_seed(trained)
+        stack.enter_context(seeded_models(estimator, seed))
+        if is_left_to_train:
+            trained.random_state = None
         if owns_globals:
             stack.enter_context(seeded_globals(seed))
         yield
