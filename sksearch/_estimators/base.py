@@ -2,6 +2,7 @@
 
 import math
 from datetime import timedelta
+from inspect import signature
 from numbers import Real
 from typing import Any
 
@@ -30,6 +31,12 @@ class SearchBase(BaseSearchCV):
         "max_time": [Interval(Real, 0, None, closed="right"), timedelta, None],
         "random_state": ["random_state"],
     }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A search that an earlier release pickled lacks the arguments that were added since."""
+        arguments = signature(type(self).__init__).parameters.values()
+        defaults = {each.name: each.default for each in arguments if each.default is not each.empty}
+        super().__setstate__(defaults | state)
 
     def _read_inputs(self, X: Any, y: Any, params: dict[str, Any]) -> Inputs:
         """Build the scorer and route the metadata exactly as `GridSearchCV` does."""

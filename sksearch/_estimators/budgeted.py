@@ -68,6 +68,21 @@ class BudgetedSearch(SearchBase):
             if name not in ("self", "__class__"):
                 setattr(self, name, value)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        results = state.get("cv_results_")
+        if results is not None and "n_folds" not in results:  # from before folds were raced
+            results["n_folds"] = np.full(len(results["params"]), self.n_splits_)
+            self.n_reused_fits_ = 0
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        """`fit` sets it, but the first release did not."""
+        space = self.param_distributions if self.param_grid is None else self.param_grid
+        return Evidence.read(
+            space, self.cv_results_, self.refit, self.resource_, self.max_resources_
+        )
+
     def _make_scheduler(self, setup: Setup) -> Scheduler:
         raise NotImplementedError
 

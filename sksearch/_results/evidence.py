@@ -1,6 +1,8 @@
 """What a finished search keeps, so that it can estimate the scores that it did not measure."""
 
+import re
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,7 +16,10 @@ from sksearch._thread_limits import blas_limit
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
-    """The arrays have a row for each of `results`. All of it can be pickled with the search."""
+    """The arrays have a row for each of `results`.
+
+    Pickled searches hold it, so its module, its name and its fields must stay.
+    """
 
     branches: list[Params]  # a `Space` knows objects by address, which pickling would not keep
     results: Results
@@ -24,6 +29,28 @@ class Evidence:
     failed: np.ndarray
     full: int
     metric: str  # the label of the one that drove the search
+
+    @classmethod
+    def read(
+        cls, specification: Any, results: Results, refit: Any, resource: str, full: int
+    ) -> Self:
+        """From a `cv_results_` in which every row has had every fold."""
+        space, n_rows = Space(specification), len(results["params"])
+        budget = None if resource in space.names else resource
+        settings = [{k: v for k, v in each.items() if k != budget} for each in results["params"]]
+        labels = [name.removeprefix("mean_test_") for name in results if "mean_test_" in name]
+        metric = refit if refit in labels else labels[0]
+        n_folds = sum(bool(re.fullmatch(rf"split\d+_test_{re.escape(metric)}", c)) for c in results)
+        return cls(
+            branches=space.branches,
+            results={"n_resources": np.full(n_rows, full)} | results,
+            settings=settings,
+            points=np.array([space.locate(setting) for setting in settings]),
+            had_folds=np.ones((n_rows, n_folds), dtype=bool),
+            failed=~np.isfinite(results[f"mean_test_{metric}"]),
+            full=full,
+            metric=metric,
+        )
 
     @property
     def is_measured(self) -> np.ndarray:

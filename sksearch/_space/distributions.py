@@ -1,4 +1,7 @@
-"""The distributions that Optuna and scikit-optimize have, and SciPy lacks."""
+"""The distributions that Optuna and scikit-optimize have, and SciPy lacks.
+
+Pickled searches hold them, so their module and their names must stay.
+"""
 
 from dataclasses import dataclass
 from decimal import Decimal
