@@ -108,8 +108,13 @@ class Space:
 
     def first_alike(self, point: np.ndarray, params: Params) -> np.ndarray:
         """The point of the same setting in the first branch that lists it."""
+        own = self._columns[self.branch_of(point)]
+        # Another distribution will not draw the very same real number.
+        continuous = {column for column in own if math.isinf(self.dimensions[column].size)}
         for branch in range(self.branch_of(point)):
-            if self.branches[branch].keys() == params.keys():
+            if self.branches[branch].keys() == params.keys() and continuous <= {
+                *self._columns[branch]
+            }:
                 other = self.point_in(branch, params)
                 if identity_of(self.params(other)) == identity_of(params):
                     return other

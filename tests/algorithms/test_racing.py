@@ -340,3 +340,9 @@ def test_the_expected_gain_matches_monte_carlo():
     lead, sd = np.array([-1.0, 0.0, 0.5, 2.0]), np.array([1.0, 2.0, 0.0, 1.0])
     draws = np.random.default_rng(0).normal(lead, sd, (400_000, 4))
     np.testing.assert_allclose(expected_gain(lead, sd), draws.clip(0).mean(axis=0), atol=0.005)
+
+
+def test_many_dicts_that_hold_only_distributions():
+    space = [{"a": uniform(n / 6, 1 / 6)} for n in range(31)]
+    search, _ = by_fold(HyperbandSearchCV, hard_and_easy_folds, space, 2, n_iter=12)
+    assert search.best_params_["a"] == pytest.approx(4.1, abs=0.7)

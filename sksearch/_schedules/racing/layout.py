@@ -129,7 +129,8 @@ def _quiet(folds: FoldGroups) -> float:
 def _opening_width(affordable: float, sampler: Sampler, folds: FoldGroups) -> int:
     """At least enough for a model, for comparisons on each fold, and for every listed value."""
     space = sampler.space
-    n_values = max(each.size for each in space.dimensions if each.size <= _LONGEST_LIST_COVERED)
+    sizes = (each.size for each in space.dimensions)
+    n_values = max((size for size in sizes if size <= _LONGEST_LIST_COVERED), default=0)
     fewest = max(space.n_varying + 3, len(folds) + _FEWEST_COMPARISONS, n_values)
     width = max(min(affordable, _WIDEST_SHARE * sampler.size), fewest)
     return round(min(width, sampler.size, WIDEST_OPENING))
