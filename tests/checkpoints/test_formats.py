@@ -1,6 +1,7 @@
 """Files of every released format open whole, and other files are left alone."""
 
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -44,6 +45,14 @@ def test_a_file_is_reused_whole_and_loses_no_row(path, version):
         assert 2 * search.cv_results_["mean_fit_time"] @ succeeded == pytest.approx(seconds)
         assert set(query(path, "SELECT * FROM fits")) >= set(before)
         assert query(path, "PRAGMA user_version") == [(2,)]
+
+
+def test_no_stored_file_holds_a_path_of_the_machine_that_wrote_it():
+    absolute_path = rb'File \\"(?:/|\w:)[^"]*|/(?:home|Users|root|tmp|usr|work)/|site-packages'
+    files = list(FOLDER.parent.glob("*/*.sqlite"))
+    assert files
+    for file in files:  # as bytes, since free pages keep what was deleted
+        assert not re.findall(absolute_path, file.read_bytes()), file.name
 
 
 def boosting_search(path):
