@@ -19,7 +19,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_score
 
 from sksearch import HyperbandSearchCV
-from sksearch._execution.checkpoint.file import CheckpointFile, _is_on_a_network
+from sksearch._execution.checkpoint.file import CheckpointFile
 from tests.checkpoints.helpers import N_CHECKED, X, n_stored, query, spy_search, y
 from tests.helpers import FITS, assert_same_results, fits_of, numbered_rows, read_log
 from tests.long_searches.script import make_search, start
@@ -151,17 +151,6 @@ def test_missing_permissions_are_named_before_any_training():
         errors, n_fits = OtherProcess(errors_of_an_ordinary_user, paths).result()
     causes = [error.split("read-only ")[1].split(",")[0] for error in errors]
     assert (causes, n_fits) == (["file", "folder", "folder"], 0)
-
-
-def test_a_file_on_a_network_gets_no_write_ahead_log(path, tmp_path, monkeypatch):
-    mounts = tmp_path / "mounts"
-    mounts.write_text("a / ext4 rw\nb /shared\\040data nfs4 rw\nc /shared\\040data/own xfs rw\n")
-    places = "/db", "/shared data/db", "/shared data/own/db"
-    assert [_is_on_a_network(Path(each), mounts) for each in places] == [False, True, False]
-    monkeypatch.setattr("sksearch._execution.checkpoint.file._is_on_a_network", lambda _: True)
-    search = spy_search(HyperbandSearchCV, path).fit(X, y)
-    assert query(path, "PRAGMA journal_mode") == [("delete",)]
-    assert search.fit(X, y).n_reused_fits_ == len(fits_of(search))
 
 
 def test_no_file_is_left_beside_the_checkpoint(path):

@@ -3,17 +3,18 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from contextlib import closing, contextmanager
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
+from sksearch._execution.checkpoint.disks import is_on_a_local_disk
 from sksearch._execution.checkpoint.sqlite_errors import is_disk_full, is_locked, while_locked
 from sksearch._execution.checkpoint.writer import Writer
 
 _FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"SKSR")
 _SECONDS_TO_WAIT_FOR_READING = 60
-_NETWORK_FILE_SYSTEMS = ("nfs", "cifs", "smb", "lustre", "gpfs", "ceph", "beegfs", "9p", "fuse")
 # Version 1 has the first two tables, so this is its migration too.
 _SCHEMA = f"""
     BEGIN IMMEDIATE;
@@ -40,15 +41,19 @@ _SCHEMA = f"""
 
 
 class CheckpointFile:
-    """An existing file stays as it is until something is written."""
+    """What an existing file holds stays as it is until something is written."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
         self._check_access()
+        # With a write-ahead log readers block nothing, but all must be on one machine.
+        self._may_use_log = is_on_a_local_disk(self.path)
         try:
             version = while_locked(self._inspect, _SECONDS_TO_WAIT_FOR_READING)
             self._connection = self._connect("rwc")
         except sqlite3.Error as error:
+            if is_locked(error):
+                raise self.refusal("is locked by another program", "Close that") from error
             raise self.refusal(f"is corrupt or cannot be opened ({error})") from error
         self.writer = Writer(self._connection, self._prepare, self.path)
         failure = None if version else self.writer.flush_patiently()
@@ -81,36 +86,52 @@ class CheckpointFile:
 
     def _connect(self, mode: str) -> sqlite3.Connection:
         # SQLite's own waiting for a lock would be deaf to Ctrl-C.
-        address = f"{self.path.as_uri()}?mode={mode}"
+        address = _address(self.path, mode)
         return sqlite3.connect(address, uri=True, timeout=0, check_same_thread=False)
 
     def _inspect(self) -> int:
-        """Refuse anything but a sound checkpoint, or an empty file, whose version is 0."""
+        """The file's format version. On a shared disk, a sound file also gives up its log."""
         if not self.path.exists():
             return 0
+        # A writer would fold a log that it finds into the file; a reader would leave a new one.
+        mode = "ro" if Path(f"{self.path}-wal").exists() else "rw"
+        try:
+            with closing(self._connect(mode)) as connection:
+                version = self._version_if_sound(connection)
+                (journal,) = connection.execute("PRAGMA journal_mode").fetchone()
+            if self._may_use_log or journal != "wal":
+                return version
+        except sqlite3.OperationalError as error:
+            if self._may_use_log or is_locked(error):
+                raise
+        with closing(self._connect("rw")) as connection:
+            # The one way to read a log without shared memory, which such a disk may not offer.
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+            version = self._version_if_sound(connection)
+            connection.execute("PRAGMA journal_mode = DELETE")
+        return version
+
+    def _version_if_sound(self, connection: sqlite3.Connection) -> int:
+        """Refuse anything but a sound checkpoint, or an empty file, whose version is 0."""
         query = """SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)
                    FROM pragma_application_id, pragma_user_version"""
-        # A writer would fold a log that it finds into the file; a reader would leave a new one.
-        has_log = Path(f"{self.path}-wal").exists()
-        with closing(self._connect("ro" if has_log else "rw")) as connection:
-            application, version, n_tables = connection.execute(query).fetchone()
-            if (application, version, n_tables) == (0, 0, 0) and self.path.stat().st_size != 1:
-                return 0  # SQLite takes any file of one byte for an empty one
-            if application != _APPLICATION_ID:
-                raise self.refusal("is not an sksearch checkpoint")
-            if version > _FORMAT_VERSION:
-                problem = f"has the newer format version {version}, not {_FORMAT_VERSION}"
-                raise self.refusal(problem, "Upgrade sksearch")
-            if connection.execute("PRAGMA quick_check").fetchone() != ("ok",):
-                raise self.refusal("is corrupt")
-            tables = "seeds, fits, contexts, weights" if version > 1 else "seeds, fits"
-            connection.execute(f"SELECT seed, outcome FROM {tables} LIMIT 0")
+        application, version, n_tables = connection.execute(query).fetchone()
+        if (application, version, n_tables) == (0, 0, 0) and self.path.stat().st_size != 1:
+            return 0  # SQLite takes any file of one byte for an empty one
+        if application != _APPLICATION_ID:
+            raise self.refusal("is not an sksearch checkpoint")
+        if version > _FORMAT_VERSION:
+            problem = f"has the newer format version {version}, not {_FORMAT_VERSION}"
+            raise self.refusal(problem, "Upgrade sksearch")
+        if connection.execute("PRAGMA quick_check").fetchone() != ("ok",):
+            raise self.refusal("is corrupt")
+        tables = "seeds, fits, contexts, weights" if version > 1 else "seeds, fits"
+        connection.execute(f"SELECT seed, outcome FROM {tables} LIMIT 0")
         return int(version)
 
     def _prepare(self) -> None:
         connection = self._connection
-        # With a write-ahead log readers block nothing, but all must be on one machine.
-        if not _is_on_a_network(self.path):
+        if self._may_use_log:
             (mode,) = connection.execute("PRAGMA journal_mode = WAL").fetchone()
             if mode == "wal":
                 connection.execute("PRAGMA synchronous = NORMAL")
@@ -160,11 +181,6 @@ def _is_writable(path: Path) -> bool:
     return os.access(path, os.W_OK, effective_ids=os.access in os.supports_effective_ids)
 
 
-def _is_on_a_network(path: Path, mounts: Path = Path("/proc/mounts")) -> bool:
-    path, kinds = path.resolve(), {}
-    with suppress(OSError):
-        for line in mounts.read_text().splitlines():
-            _, folder, kind, *_ = line.split()
-            kinds[Path(folder.replace(r"\040", " "))] = kind
-    kind = next((kinds[folder] for folder in path.parents if folder in kinds), "")
-    return kind.startswith(_NETWORK_FILE_SYSTEMS) or path.drive.startswith("\\\\")
+def _address(path: PurePath, mode: str) -> str:
+    """Separators are escaped too, or SQLite would take the server of a UNC path for a host."""
+    return f"file:{quote(os.fsencode(path), safe='')}?mode={mode}"
