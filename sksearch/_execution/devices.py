@@ -1,18 +1,23 @@
 """Giving each running fit a device to itself."""
 
-import os
+import sqlite3
 import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
+
+from sksearch._execution.checkpoint.sqlite_errors import is_locked
 
 _last_used = threading.local()
 
 
 class Devices:
-    """A claim is a link to a file of its process. Making one is atomic, also across processes."""
+    """A claim is SQLite's lock on an empty file.
+
+    That holds among threads and processes on every system, and ends when its process dies.
+    """
 
     def __init__(self, names: Sequence[object], parent: Path) -> None:
         self._names = list(names)
@@ -22,27 +27,20 @@ class Devices:
     def claim(self) -> Iterator[object]:
         # A worker goes back to its last device, so that it keeps memory on that one alone.
         slot = getattr(_last_used, "slot", 0) % len(self._names)
-        while not self._try_claim(slot):
+        while (lock := self._try_lock(slot)) is None:
             slot = (slot + 1) % len(self._names)
             time.sleep(0.001)
-        _last_used.slot = slot
-        try:
+        with closing(lock):
+            _last_used.slot = slot
             yield self._names[slot]
-        finally:
-            (self._claims / str(slot)).unlink()
 
-    def _try_claim(self, slot: int) -> bool:
-        owner = self._claims / f"of-{os.getpid()}"
-        owner.touch()
+    def _try_lock(self, slot: int) -> sqlite3.Connection | None:
+        connection = sqlite3.connect(self._claims / str(slot), timeout=0)
         try:
-            (self._claims / str(slot)).hardlink_to(owner)
-        except FileExistsError:
-            return False
-        return True
-
-    def release(self, pid: int) -> None:
-        """For when a worker has died without giving its device back."""
-        for slot in range(len(self._names)):
-            with suppress(FileNotFoundError):
-                if (self._claims / str(slot)).samefile(self._claims / f"of-{pid}"):
-                    (self._claims / str(slot)).unlink()
+            connection.executescript("PRAGMA journal_mode = MEMORY; BEGIN IMMEDIATE")
+        except BaseException as error:  # also the interruption of a guess
+            connection.close()
+            if isinstance(error, sqlite3.Error) and is_locked(error):
+                return None
+            raise
+        return connection

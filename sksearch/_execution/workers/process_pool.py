@@ -108,19 +108,12 @@ class ProcessPool(Pool):
             return []
         elif task is None and answer != LOADED:
             raise answer
-        elif answer is None and self._job.devices:  # it may have been cut while it claimed one
-            self._job.devices.release(slot.worker.pid)
         slot.task = None
         return [(task, answer)] if task else []
 
     def _replace(self, slot: _Slot) -> None:
-        self._kill(slot)
-        self._slots[self._slots.index(slot)] = self._new_slot()
-
-    def _kill(self, slot: _Slot) -> None:
         slot.worker.kill()
-        if self._job.devices:
-            self._job.devices.release(slot.worker.pid)
+        self._slots[self._slots.index(slot)] = self._new_slot()
 
     def preempt(self, task: Task) -> None:
         for slot in self._slots:
@@ -145,7 +138,7 @@ class ProcessPool(Pool):
             if is_kept:
                 _rest(slot)
             else:
-                self._kill(slot)
+                slot.worker.kill()
         with _lock:
             while is_interrupted and _resting:
                 _resting.pop().kill()
