@@ -52,6 +52,7 @@ class Dispatcher:
         self._has_killed: set[Fit] = set()  # a worker, once
         self._seconds_per_resource: dict[int, float] = {}  # by candidate
         self._longest_fit = 0.0
+        self._yardstick: Task | None = None  # a guess that is run only for its time
         if self.store:
             self.pool.on_early_reply = self._save
 
@@ -105,11 +106,6 @@ class Dispatcher:
         groups = self.tasks.group(fit for fit in self._wanted if fit not in under_way)
         if self.pool.n_workers > 1 and math.isinf(self.limit.deadline.seconds):
             groups.sort(key=self._expected_effort, reverse=True)
-        elif self.pool.n_workers > 1 and not self._longest_fit:
-            # If all workers hung on the first setting, no other fit could show that they are stuck.
-            others = [each for each in groups if each[0].candidate != groups[0][0].candidate]
-            for group in others[:1]:
-                groups.insert(1, groups.pop(groups.index(group)))
         self._queue.extend(groups)
 
     def _collect(self) -> Iterator[Fit]:
@@ -142,12 +138,47 @@ class Dispatcher:
                 self._repeats.order(fit, partial(self.store.add_noise, outcome))
             self._repeats.start()
         while self._queue and self.pool.n_idle():
+            if self._seek_yardstick():
+                continue
             task = self.tasks.make(self._queue.popleft(), not_after())
             if self.timed_out[task.last[:2]] >= _TIMEOUTS_THAT_END_A_ROW:
                 self._fail(task, _GivenUp("The fit was skipped, as other folds timed out."))
                 yield from self._finished(task.fits)
             else:
                 self._submit(task)
+        if self.pool.n_idle():
+            self._seek_yardstick()
+
+    def _seek_yardstick(self) -> bool:
+        """Until a fit has been timed, none can look stuck. So one setting never runs alone.
+
+        Another goes to the front of the queue. If there is none, as after the time limit, one
+        starts as a guess, and the result is True.
+        """
+        if not self.pool.can_abandon or not self.limit.lacks_a_yardstick():
+            return False
+        setting_of = self.tasks.families.key
+        running = {setting_of(task.last.candidate) for task in self._running}
+        awaited = next(filter(self._is_wanted, self._running), None)
+        if len(running) != 1:
+            return False
+        for group in self._queue:
+            if setting_of(group[0].candidate) not in running:
+                self._queue.remove(group)
+                self._queue.appendleft(group)
+                return False
+        if awaited is None or not self.pool.takes_guesses():
+            return False
+        for candidate in self.tasks.candidates.first_alike:
+            fit = awaited.last._replace(candidate=candidate)
+            if setting_of(candidate) not in running and self._is_untried(fit):
+                self._yardstick = self.tasks.make([fit], math.inf, is_guess=True)
+                self._submit(self._yardstick)
+                return True
+        return False
+
+    def _is_untried(self, fit: Fit) -> bool:
+        return fit not in self.outcomes and self._unclaimed.is_new(fit)
 
     def _submit(self, task: Task) -> None:
         self._running[task] = time.time()
@@ -156,6 +187,8 @@ class Dispatcher:
     def _make_room(self) -> None:
         """Fits that are asked for take the place of guesses, the latest first."""
         unwanted = [task for task in self._running if task.is_guess and not self._is_wanted(task)]
+        if self._yardstick in unwanted and self.limit.lacks_a_yardstick():
+            unwanted.remove(self._yardstick)
         for task in unwanted[::-1][: len(self._queue)]:
             self.pool.preempt(task)
 
@@ -165,12 +198,7 @@ class Dispatcher:
 
     def _start_guesses(self, likely: list[Fit], not_after: float) -> None:
         busy = {self.tasks.model_of(task.last) for task in self._running}
-        new = [
-            fit
-            for fit in dict.fromkeys(likely)
-            if fit not in self.outcomes and self._unclaimed.is_new(fit)
-        ]
-        for fits in self.tasks.group(new):
+        for fits in self.tasks.group(filter(self._is_untried, dict.fromkeys(likely))):
             if not self.pool.n_idle() or time.time() >= not_after:
                 break
             is_stored = self.store is not None and self.store.has(fits[0])

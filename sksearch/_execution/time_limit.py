@@ -43,6 +43,10 @@ class TimeLimit:
     def observe_fit(self, resources: int, seconds: float) -> None:
         self._longest[resources] = max(self._longest.get(resources, 0), seconds)
 
+    def lacks_a_yardstick(self) -> bool:
+        """Whether there is a limit, and no fit yet beside which another could look stuck."""
+        return math.isfinite(self.deadline.seconds) and not self._longest
+
     def is_stuck(self, resources: int, start: float) -> bool:
         """Whether a fit has taken both far longer than any other, and much of the time left."""
         expected = [s * max(resources / level, 1) ** 2 for level, s in self._longest.items()]

@@ -1,5 +1,6 @@
 """Fits that never end, and workers that die."""
 
+import time
 from collections import Counter
 
 import numpy as np
@@ -11,7 +12,9 @@ from sklearn.ensemble import AdaBoostClassifier
 from sklearn.exceptions import FitFailedWarning
 
 from sksearch import HyperbandSearchCV
-from tests.helpers import BEST, in_turn
+from sksearch._execution import time_limit
+from sksearch._execution.workers.thread_pool import ThreadPool
+from tests.helpers import BEST, NO_DATA, ONE_FOLD, formula_search, in_turn
 from tests.workers import spies
 from tests.workers.spies import X, events, scripted
 
@@ -97,3 +100,32 @@ def test_max_time_ends_an_exhaustive_search_whose_first_setting_hangs():
     with parallel_config(backend="multiprocessing"), pytest.warns(match="given up"):
         search = scripted(HyperbandSearchCV, FEW, act=spies.hang, when=always, **options).fit(X)
     assert search.best_params_ == BEST
+
+
+@pytest.mark.parametrize(("n_punctual", "racing"), [(0, False), (1, True)])
+def test_max_time_ends_a_search_whose_workers_start_late(Search, n_punctual, racing, monkeypatch):
+    def n_idle_once_started(pool):
+        have_all_started = time.time() > starts.setdefault(pool, time.time() + 0.15)
+        return max(n_idle(pool) - (0 if have_all_started else 2 - n_punctual), 0)
+
+    n_idle, starts = ThreadPool.n_idle, {}
+    monkeypatch.setattr(ThreadPool, "n_idle", n_idle_once_started)
+    monkeypatch.setattr(time_limit, "_LEAST_PATIENCE", 0.09)
+    search = scripted(Search, FEW, racing=racing, n_jobs=2)
+    with parallel_config(backend="threading"):
+        first = search.fit(X).cv_results_["params"][0]["a"]
+        always = {(first, 1, fold) for fold in range(5)}
+        search.set_params(estimator__act=spies.hang, estimator__when=always, max_time=0.1)
+        with pytest.warns(FitFailedWarning, match="given up"):
+            assert search.fit(X).best_params_["a"] != first
+
+
+def test_max_time_ends_a_search_in_which_one_setting_hangs_and_the_next_fails(monkeypatch):
+    def function(p):
+        return spies.hang() if p.a == 0 else 1 / (p.a - 1)
+
+    monkeypatch.setattr(time_limit, "_LEAST_PATIENCE", 0.09)
+    options = {"cv": ONE_FOLD * 3, "resource": "n_samples", "n_jobs": 2, "max_time": 0.2}
+    search = formula_search(HyperbandSearchCV, function, {"a": [0, 1, 2]}, **options)
+    with parallel_config(backend="threading"), pytest.warns(FitFailedWarning, match="given up"):
+        assert search.fit(*NO_DATA).best_params_ == {"a": 2}
