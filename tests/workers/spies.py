@@ -1,6 +1,8 @@
 """Estimators that hang, die, warn and take note, in any process."""
 
 import os
+import subprocess
+import sys
 import threading
 import time
 import warnings
@@ -80,6 +82,14 @@ def hang():
 
 def hang_in_compiled_code():
     sum(range(10**12))  # holds the interpreter's lock, and heeds no signal
+
+
+def hang_with_a_child(file):
+    """Notes both processes in the file."""
+    child = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(60)"])
+    file.with_suffix(".new").write_text(f"{os.getpid()} {child.pid}")
+    file.with_suffix(".new").replace(file)
+    hang()
 
 
 def die():

@@ -7,11 +7,11 @@ from contextlib import suppress
 from typing import Any
 
 from joblib.externals.loky.backend import get_context
-from joblib.externals.loky.backend.utils import kill_process_tree
 
 from sksearch._compat import cloudpickle
 from sksearch._execution.workers.parcel import Parcel, SavedParcel
 from sksearch._execution.workers.pool import WorkerDiedError
+from sksearch._execution.workers.process_tree import kill_with_descendants
 from sksearch._execution.workers.worker_loop import PREEMPT_SIGNAL, serve
 
 # Imports are most of a worker's start, and collecting garbage among them finds none.
@@ -81,7 +81,7 @@ class WorkerProcess:
 
 
 def _kill(process: Any, connection: Any) -> None:
-    connection.close()
     if process.is_alive():
-        kill_process_tree(process)
+        kill_with_descendants(process.pid)
+    connection.close()
     process.join()
