@@ -3,8 +3,11 @@
 import os
 import signal
 from contextlib import suppress
+from pathlib import Path
 from types import SimpleNamespace
 
+from joblib import parallel_config
+from joblib.externals.loky.backend import resource_tracker
 from joblib.externals.loky.backend.utils import kill_process_tree
 
 
@@ -17,3 +20,21 @@ def kill_tree_as_loky_does(pid: int) -> None:
 
     # loky's own processes lack the `kill` that it falls back on.
     kill_process_tree(SimpleNamespace(pid=pid, kill=kill, join=lambda: None))
+
+
+def configured_temp_folder() -> str | None:
+    """That of this thread's `parallel_config`."""
+    with parallel_config() as config:
+        folder = config["temp_folder"]
+    return os.fspath(folder) if isinstance(folder, str | os.PathLike) else None
+
+
+def track_folder(folder: Path) -> None:
+    """loky's tracker, a process of its own, removes it once this one and its workers are gone."""
+    with suppress(ValueError):  # older versions take only short names in ASCII
+        resource_tracker.register(str(folder), "folder")
+
+
+def untrack_folder(folder: Path) -> None:
+    with suppress(ValueError):
+        resource_tracker.unregister(str(folder), "folder")

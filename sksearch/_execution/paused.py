@@ -4,6 +4,7 @@ import os
 import uuid
 from collections import defaultdict
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -81,7 +82,7 @@ class PausedModels:
     def _take(self, family: Hashable, fold: int) -> None:
         entry = self._entries.get(family, {}).pop(fold, None)
         if entry and entry.file:
-            entry.file.unlink(missing_ok=True)
+            _discard(entry.file)
             self._on_disk -= entry.size
         elif entry:
             self._in_memory -= entry.size
@@ -93,7 +94,12 @@ class PausedModels:
             file.write_bytes(frozen.data)
         except OSError:
             if file:
-                file.unlink(missing_ok=True)
+                _discard(file)
             return
         self._entries[family][fold] = _Entry(replace(frozen, data=b""), len(frozen.data), file)
         self._on_disk += len(frozen.data)
+
+
+def _discard(file: Path) -> None:
+    with suppress(OSError):  # on Windows it may be open elsewhere; it then goes with its folder
+        file.unlink()

@@ -1,5 +1,7 @@
 """Idle workers run the fits that are likely to come next, and nobody can tell."""
 
+import signal
+import time
 from itertools import accumulate
 
 import numpy as np
@@ -12,6 +14,7 @@ from sklearn.ensemble import GradientBoostingRegressor
 
 from sksearch import HarmonicaSearchCV, HyperbandSearchCV, HyperJumpSearchCV
 from sksearch._execution import dispatcher
+from sksearch._execution.workers import lifeline, worker_loop
 from tests.helpers import (
     NO_DATA,
     ONE_FOLD,
@@ -21,6 +24,7 @@ from tests.helpers import (
 )
 from tests.workers import spies
 from tests.workers.spies import ALL_FITS, X, asked, events, scripted
+from tests.workers.systems import needs_fork
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +63,30 @@ def test_a_guess_that_takes_its_process_down_does_not_count(act, tmp_path):
     with parallel_config(backend="multiprocessing"):
         assert_same_results(search.fit(X).cv_results_, alone.cv_results_)
     assert {event[:3] for event in events(tmp_path / "log")} - asked(alone)
+
+
+@needs_fork
+def test_without_signals_a_guess_still_makes_way(tmp_path, monkeypatch):
+    def run_python_for_ever():
+        try:
+            while True:
+                time.sleep(0.001)
+        finally:  # which a kill would skip
+            (tmp_path / "interrupted").touch()
+
+    def slow_score(model, X, y=None):
+        time.sleep(0.02)
+        return model.score(X)
+
+    monkeypatch.delattr(signal, "pthread_kill")  # as on Windows
+    monkeypatch.setattr(worker_loop, "PREEMPT_SIGNAL", signal.SIGTERM)
+    monkeypatch.setattr(lifeline, "PREEMPT_SIGNAL", signal.SIGTERM)
+    alone = scripted(HyperbandSearchCV).fit(X)
+    options = {"act": run_python_for_ever, "when": ALL_FITS - asked(alone), "scoring": slow_score}
+    with parallel_config(backend="multiprocessing"):
+        together = scripted(HyperbandSearchCV, n_jobs=6, **options).fit(X)
+    assert_same_results(together.cv_results_, alone.cv_results_)
+    assert (tmp_path / "interrupted").exists()
 
 
 def test_only_the_warnings_of_fits_that_are_asked_for_are_shown(tmp_path):

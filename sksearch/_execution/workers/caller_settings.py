@@ -10,6 +10,7 @@ from joblib import parallel_config
 from joblib.parallel import ParallelBackendBase, get_active_backend
 
 from sksearch._budgets.step_cache import forget_cache
+from sksearch._compat_joblib import configured_temp_folder
 from sksearch._execution.fitting import run_task
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
@@ -20,7 +21,7 @@ class ThreadSettings:
     """scikit-learn's and joblib's, which hold per thread. It reads them when it is made."""
 
     def __init__(self) -> None:
-        self._config = sklearn.get_config()
+        self._config, self._temp_folder = sklearn.get_config(), configured_temp_folder()
         # For a fit's own parallel loops: threads, or none at all deeper down.
         self._backend = ParallelBackendBase.get_nested_backend(get_active_backend()[0])[0]
 
@@ -28,7 +29,7 @@ class ThreadSettings:
     def applied(self) -> Iterator[None]:
         with (
             sklearn.config_context(**self._config),
-            parallel_config(backend=self._backend, n_jobs=None),
+            parallel_config(backend=self._backend, n_jobs=None, temp_folder=self._temp_folder),
         ):
             yield
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from sksearch._compat import cloudpickle
 from sksearch._execution.messages import Task
+from sksearch._execution.workers.lifeline import PREEMPT_SIGNAL, watch
 
 LOADED = "loaded"
-PREEMPT_SIGNAL = getattr(signal, "SIGUSR1", None)
 _IDLE_SECONDS = 300  # between searches, as for joblib's workers
 
 
@@ -62,13 +62,11 @@ def _resume_collecting() -> None:
         gc.enable()
 
 
-def serve(connection: Any, parents_end: Any = None) -> None:
-    if parents_end:  # a fork inherits it, and would never see the pipe close
-        parents_end.close()
+def serve(connection: Any, lifeline: Any) -> None:
     server = _Server()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the search ends its workers itself
-    if PREEMPT_SIGNAL is not None:
-        signal.signal(PREEMPT_SIGNAL, server.preempt)
+    signal.signal(PREEMPT_SIGNAL, server.preempt)
+    watch(lifeline)
     with suppress(EOFError, OSError):
         while connection.poll(None if server.remote else _IDLE_SECONDS):
             payload = connection.recv_bytes()

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import sys
 from contextlib import suppress
+from multiprocessing.util import Finalize, register_after_fork
 from typing import Any
 
 from joblib.externals.loky.backend import get_context
@@ -12,10 +13,10 @@ from sksearch._compat import cloudpickle
 from sksearch._execution.workers.parcel import Parcel, SavedParcel
 from sksearch._execution.workers.pool import WorkerDiedError
 from sksearch._execution.workers.process_tree import kill_with_descendants
-from sksearch._execution.workers.worker_loop import PREEMPT_SIGNAL, serve
+from sksearch._execution.workers.worker_loop import serve
 
 # Imports are most of a worker's start, and collecting garbage among them finds none.
-_START = f"import gc; gc.disable(); from {serve.__module__} import serve; serve(connection)"
+_START = f"import gc; gc.disable(); from {serve.__module__} import serve; serve(*arguments)"
 
 
 class WorkerProcess:
@@ -25,12 +26,16 @@ class WorkerProcess:
         self.environment = environment
         self.owes_an_answer = False  # to a search that has ended
         self.connection, theirs = multiprocessing.Pipe()
+        their_lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
+        own_ends, arguments = (self.connection, self._lifeline), (theirs, their_lifeline)
+        for end in own_ends:  # a fork inherits them, and would keep them from ever closing
+            register_after_fork(end, type(end).close)
         self._process: Any
         if forks:
-            self._process = multiprocessing.Process(target=serve, args=(theirs, self.connection))
+            self._process = multiprocessing.Process(target=serve, args=arguments)
         else:
             self._process = get_context("loky").Process(
-                target=exec, args=(_START, {"connection": theirs}), env=environment
+                target=exec, args=(_START, {"arguments": arguments}), env=environment
             )
         # A daemon, such as a Dask worker, may have no children, lest they be orphaned. These exit
         # when their pipe closes.
@@ -42,11 +47,9 @@ class WorkerProcess:
         finally:
             config["daemon"] = was_daemon
         theirs.close()
-        self.pid = self._process.pid
+        their_lifeline.close()
         # At exit, multiprocessing runs this before it waits for its children.
-        self.kill = multiprocessing.util.Finalize(
-            self, _kill, (self._process, self.connection), exitpriority=0
-        )
+        self.kill = Finalize(self, _kill, (self._process, *own_ends), exitpriority=0)
 
     def is_alive(self) -> bool:
         return bool(self._process.is_alive())
@@ -75,13 +78,13 @@ class WorkerProcess:
 
     def preempt(self) -> None:
         """A guess ends at its next line of Python."""
-        if PREEMPT_SIGNAL is not None:
-            with suppress(ProcessLookupError):
-                os.kill(self.pid, PREEMPT_SIGNAL)
+        with suppress(OSError):
+            self._lifeline.send_bytes(b"preempt")
 
 
-def _kill(process: Any, connection: Any) -> None:
+def _kill(process: Any, *pipes: Any) -> None:
     if process.is_alive():
         kill_with_descendants(process.pid)
-    connection.close()
+    for pipe in pipes:
+        pipe.close()
     process.join()
