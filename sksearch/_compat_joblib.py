@@ -5,10 +5,21 @@ import signal
 from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 from joblib import parallel_config
-from joblib.externals.loky.backend import resource_tracker
+from joblib.externals.loky.backend import get_context, resource_tracker
 from joblib.externals.loky.backend.utils import kill_process_tree
+
+
+def backend_options(backend: Any) -> dict[str, Any]:
+    """What `parallel_config` passed on to it. Before joblib 1.5, a backend keeps none."""
+    return getattr(backend, "backend_kwargs", {})
+
+
+def loky_process(target: Any, args: tuple[Any, ...], environment: dict[str, str]) -> Any:
+    """A new interpreter that does not import the user's script."""
+    return get_context("loky").Process(target=target, args=args, env=environment)
 
 
 def kill_tree_as_loky_does(pid: int) -> None:

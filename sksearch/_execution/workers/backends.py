@@ -1,6 +1,5 @@
 """Choosing the pool that suits `n_jobs` and joblib's active backend."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -20,6 +19,7 @@ from sksearch._budgets.nesting import nested_models
 from sksearch._execution.job import Job
 from sksearch._execution.warning_scope import warning_scope
 from sksearch._execution.workers.joblib_pool import JoblibPool
+from sksearch._execution.workers.launch import Launch
 from sksearch._execution.workers.pool import InlinePool, Pool
 from sksearch._execution.workers.process_pool import ProcessPool
 from sksearch._execution.workers.thread_pool import ThreadPool
@@ -95,12 +95,11 @@ def _make_pool(job: Job, n_workers: int, pre_dispatch: int | str, scratch: Scrat
     n_threads = backend.inner_max_num_threads or max(1, joblib.cpu_count() // n_workers)
     job = replace(job, threads_per_fit=n_threads)
     if type(backend) in _LOCAL_PROCESSES or n_workers == 1:
-        environment = {
-            name: str(backend.inner_max_num_threads or os.environ.get(name, n_threads))
-            for name in backend.MAX_NUM_THREADS_VARS
-        }
-        job, forks = replace(job, in_callers_process=False), type(backend) is MultiprocessingBackend
-        return ProcessPool(job, n_workers, environment, scratch.path(), forks)
+        job, launch = (
+            replace(job, in_callers_process=False),
+            Launch.as_configured(backend, n_threads),
+        )
+        return ProcessPool(job, n_workers, launch, scratch.path())
     job = replace(job, in_callers_process=on_threads, owns_globals=not on_threads)
     if type(backend) is not ThreadingBackend:
         return JoblibPool(job, n_workers, backend, pre_dispatch)

@@ -7,6 +7,7 @@ from distributed import secede
 
 from sksearch._compat import cloudpickle
 from sksearch._execution.messages import Reply, Task
+from sksearch._execution.workers.launch import Launch
 from sksearch._execution.workers.parcel import Parcel, SavedParcel
 from sksearch._execution.workers.pool import FitTimeoutError, WorkerDiedError
 from sksearch._execution.workers.worker_loop import LOADED
@@ -44,7 +45,7 @@ class ResidentJob:
             if self._idle_children:
                 return self._idle_children.pop()
             self._saved = self._saved or self._parcel.save(self._scratch.path() / "job")
-        child = WorkerProcess({})
+        child = WorkerProcess(Launch())
         child.load(self._saved)
         child.connection.poll(None)
         if (answer := child.receive()) != LOADED:

@@ -14,6 +14,7 @@ from pathlib import Path
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Task
 from sksearch._execution.workers.caller_settings import RemoteJob
+from sksearch._execution.workers.launch import Launch
 from sksearch._execution.workers.parcel import Parcel
 from sksearch._execution.workers.pool import FitTimeoutError, Pool, Results, WorkerDiedError
 from sksearch._execution.workers.worker_loop import LOADED
@@ -46,18 +47,15 @@ class _Slot:
 class ProcessPool(Pool):
     can_abandon = True
 
-    def __init__(
-        self, job: Job, n_workers: int, environment: dict[str, str], folder: Path, forks: bool
-    ) -> None:
+    def __init__(self, job: Job, n_workers: int, launch: Launch, folder: Path) -> None:
         super().__init__(job, n_workers)
-        self._environment, self._forks = environment, forks
+        self._launch = launch
         self._parcel = Parcel.of(RemoteJob(job), shares_files=True).save(folder / "job")
         self._failed_starts = 0
         self._slots = [self._new_slot() for _ in range(n_workers)]
 
     def _new_slot(self) -> _Slot:
-        worker = None if self._forks else _wake(self._environment)
-        worker = worker or WorkerProcess(self._environment, self._forks)
+        worker = _wake(self._launch) or WorkerProcess(self._launch)
         if not worker.owes_an_answer:
             worker.load(self._parcel)
         return _Slot(worker)
@@ -99,7 +97,8 @@ class ProcessPool(Pool):
             if self._failed_starts > _MOST_FAILED_STARTS * self.n_workers:
                 raise RuntimeError(
                     "The worker processes die before their first fit. They may lack the memory "
-                    "for the data: lower n_jobs."
+                    "for the data: lower n_jobs. On the multiprocessing backend, a script may also "
+                    'need `if __name__ == "__main__":` around its search.'
                 )
             self._replace(slot)
         elif slot.worker.owes_an_answer:
@@ -131,7 +130,7 @@ class ProcessPool(Pool):
                 slot.worker.preempt()
         end = time.monotonic() + _SECONDS_TO_MAKE_WAY_AT_THE_END
         for slot in self._slots:
-            is_kept = not is_interrupted and not self._forks
+            is_kept = not is_interrupted and self._launch.kind is not None
             if is_kept and slot.task:
                 has_answer = slot.worker.connection.poll(max(end - time.monotonic(), 0))
                 is_kept = has_answer and not isinstance(slot.worker.receive(), WorkerDiedError)
@@ -153,12 +152,12 @@ def _rest(slot: _Slot) -> None:
         _resting.append(slot.worker)
 
 
-def _wake(environment: dict[str, str]) -> WorkerProcess | None:
-    """A resting worker with these thread limits. Those with others are ended."""
+def _wake(launch: Launch) -> WorkerProcess | None:
+    """A resting worker of this kind. Those of others are ended."""
     with _lock:
-        while _resting:
+        while _resting and launch.kind is not None:
             worker = _resting.pop()
-            if worker.environment == environment and worker.is_alive():
+            if worker.kind == launch.kind and worker.is_alive():
                 return worker
             worker.kill()
     return None

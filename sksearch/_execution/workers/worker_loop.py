@@ -1,19 +1,18 @@
 """What runs inside a worker process: it answers messages until its pipe closes."""
 
 import gc
-import os
 import signal
-import sys
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from sksearch._compat import cloudpickle
 from sksearch._execution.messages import Task
+from sksearch._execution.workers.launch import Surroundings
 from sksearch._execution.workers.lifeline import PREEMPT_SIGNAL, watch
 
 LOADED = "loaded"
-_IDLE_SECONDS = 300  # between searches, as for joblib's workers
 
 
 class _Preempted(BaseException):
@@ -21,7 +20,8 @@ class _Preempted(BaseException):
 
 
 class _Server:
-    def __init__(self) -> None:
+    def __init__(self, initializer: Callable[[], object] | None) -> None:
+        self._initializer = initializer
         self.remote: Any = None  # the RemoteJob of the current search
         self._is_guessing = self._was_preempted = False
 
@@ -34,10 +34,12 @@ class _Server:
 
     def answer(self, message: Any) -> Any:
         if not isinstance(message, Task):
-            parcel, folder, sys.path[:], environment = message
-            os.chdir(folder)
-            os.environ.clear()
-            os.environ.update(environment)
+            parcel, surroundings = message
+            if surroundings:
+                surroundings.adopt()
+            if self._initializer is not None:  # here, so that the search gets its error
+                self._initializer()
+                self._initializer = None
             self.remote = parcel.open()
             self.remote.job.warm_up()
             _resume_collecting()
@@ -62,13 +64,20 @@ def _resume_collecting() -> None:
         gc.enable()
 
 
-def serve(connection: Any, lifeline: Any) -> None:
-    server = _Server()
+def serve(
+    connection: Any,
+    lifeline: Any,
+    surroundings: tuple[Any, ...],
+    initializer: Callable[[], object] | None,
+    idle_seconds: float,
+) -> None:
+    Surroundings(*surroundings).adopt()
+    server = _Server(initializer)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the search ends its workers itself
     signal.signal(PREEMPT_SIGNAL, server.preempt)
     watch(lifeline)
     with suppress(EOFError, OSError):
-        while connection.poll(None if server.remote else _IDLE_SECONDS):
+        while connection.poll(None if server.remote else idle_seconds):
             payload = connection.recv_bytes()
             try:
                 if (message := cloudpickle.loads(payload)) is None:

@@ -1,15 +1,13 @@
 """One worker process, which can be interrupted or killed without harm to the others."""
 
 import multiprocessing
-import os
-import sys
 from contextlib import suppress
 from multiprocessing.util import Finalize, register_after_fork
 from typing import Any
 
-from joblib.externals.loky.backend import get_context
-
 from sksearch._compat import cloudpickle
+from sksearch._compat_joblib import loky_process
+from sksearch._execution.workers.launch import Launch
 from sksearch._execution.workers.parcel import Parcel, SavedParcel
 from sksearch._execution.workers.pool import WorkerDiedError
 from sksearch._execution.workers.process_tree import kill_with_descendants
@@ -22,21 +20,24 @@ _START = f"import gc; gc.disable(); from {serve.__module__} import serve; serve(
 class WorkerProcess:
     """It answers each message with one: LOADED for a job, and a result for a task."""
 
-    def __init__(self, environment: dict[str, str], forks: bool = False) -> None:
-        self.environment = environment
+    def __init__(self, launch: Launch) -> None:
+        self.kind, self._launch, self._is_new = launch.kind, launch, True
         self.owes_an_answer = False  # to a search that has ended
         self.connection, theirs = multiprocessing.Pipe()
         their_lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
-        own_ends, arguments = (self.connection, self._lifeline), (theirs, their_lifeline)
+        own_ends = self.connection, self._lifeline
         for end in own_ends:  # a fork inherits them, and would keep them from ever closing
             register_after_fork(end, type(end).close)
+        # Not in a message, which in a small pipe would wait for the worker's imports. And as a
+        # plain tuple, whose unpickling imports nothing ahead of _START.
+        surroundings = tuple(launch.surroundings())
+        arguments = theirs, their_lifeline, surroundings, launch.initializer, launch.idle_seconds
         self._process: Any
-        if forks:
+        if launch.uses_multiprocessing:
             self._process = multiprocessing.Process(target=serve, args=arguments)
         else:
-            self._process = get_context("loky").Process(
-                target=exec, args=(_START, {"arguments": arguments}), env=environment
-            )
+            names = {"arguments": arguments}
+            self._process = loky_process(exec, (_START, names), launch.thread_limits)
         # A daemon, such as a Dask worker, may have no children, lest they be orphaned. These exit
         # when their pipe closes.
         config = multiprocessing.current_process()._config  # type: ignore[attr-defined]
@@ -56,7 +57,9 @@ class WorkerProcess:
 
     def load(self, parcel: Parcel | SavedParcel | None) -> None:
         """None makes it forget its job, and gets no answer."""
-        self.send(parcel and (parcel, os.getcwd(), sys.path, dict(os.environ) | self.environment))
+        is_up_to_date = self._is_new or self._launch.initializer is not None
+        self.send(parcel and (parcel, None if is_up_to_date else self._launch.surroundings()))
+        self._is_new = False
 
     def send(self, message: Any) -> None:
         payload = cloudpickle.dumps(message)
