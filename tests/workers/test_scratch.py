@@ -82,3 +82,29 @@ def test_a_folder_that_cannot_be_removed_yet_goes_at_exit(tmp_path):
     process.start()
     process.join()
     assert (process.exitcode, os.listdir(tmp_path)) == (0, [])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc to see what is mapped")
+@pytest.mark.parametrize("holder", ["a cycle", "a global"])
+def test_workers_let_go_of_the_copy_before_it_is_removed(holder, monkeypatch):
+    class Holder:
+        def __init__(self):
+            self.rows, self.cycle = X, self
+
+        def __call__(self, model, X, y=None):
+            if holder == "a global":
+                sys.kept_rows = self.rows
+            return os.getpid()
+
+    def note_and_remove(folder, **options):
+        pid = int(search.cv_results_["mean_test_score"][0])
+        is_kept = is_running(pid)
+        seen.append((is_kept, is_kept and str(folder) in Path(f"/proc/{pid}/maps").read_text()))
+        remove(folder, **options)
+
+    remove, seen = shutil.rmtree, []
+    search = scripted(HyperbandSearchCV, {}, scoring=Holder(), max_fit_time=99, refit=False)
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "rmtree", note_and_remove)
+        search.fit(X)
+    assert seen == [(holder == "a cycle", False)]

@@ -1,6 +1,7 @@
 """What runs on a Dask worker."""
 
 import threading
+import weakref
 from typing import Any
 
 from distributed import secede
@@ -24,6 +25,7 @@ class ResidentJob:
         self._idle_children: list[WorkerProcess] = []
         self._lock, self._scratch = threading.Lock(), Scratch()
         self._saved: SavedParcel | None = None
+        weakref.finalize(self, _release, self._idle_children, self._scratch)
 
     def __reduce__(self) -> Any:
         return ResidentJob, (self._parcel, self._max_fit_time)
@@ -33,7 +35,7 @@ class ResidentJob:
             return self._job.run(task)
         child, limit = self._take_child(), self._max_fit_time
         child.send(task)
-        answer = child.receive() if child.connection.poll(limit) else FitTimeoutError.after(limit)
+        answer = child.receive() if child.has_answer(limit) else FitTimeoutError.after(limit)
         if isinstance(answer, FitTimeoutError | WorkerDiedError):
             child.kill()
         else:
@@ -47,11 +49,18 @@ class ResidentJob:
             self._saved = self._saved or self._parcel.save(self._scratch.path() / "job")
         child = WorkerProcess(Launch())
         child.load(self._saved)
-        child.connection.poll(None)
+        child.has_answer(timeout=None)
         if (answer := child.receive()) != LOADED:
             child.kill()
             raise answer
         return child
+
+
+def _release(children: list[WorkerProcess], scratch: Scratch) -> None:
+    """In this order, since Windows removes no file that is mapped."""
+    for child in children:
+        child.kill()
+    scratch.close()
 
 
 def run_pickled_task(resident: ResidentJob, payload: bytes) -> bytes:

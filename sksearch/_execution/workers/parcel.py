@@ -3,6 +3,7 @@
 import io
 import mmap
 import pickle
+import weakref
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from sksearch._compat import cloudpickle
 
 _ALIGNMENT = 64
+_mapped = weakref.WeakKeyDictionary[mmap.mmap, Path]()  # in this process
 
 
 class Parcel:
@@ -51,7 +53,12 @@ class SavedParcel:
     def open(self) -> Any:
         with self.path.open("rb") as file:
             content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+        _mapped[content] = self.path
         return Parcel([np.frombuffer(content, np.uint8, n, at) for at, n in self.places]).open()
+
+    def is_mapped(self) -> bool:
+        """Whether anything in this process still holds one of its arrays."""
+        return self.path in _mapped.values()
 
 
 class _FilePickler(cloudpickle.Pickler):

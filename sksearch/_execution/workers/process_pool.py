@@ -7,9 +7,11 @@ import math
 import os
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from multiprocessing.connection import wait
 from pathlib import Path
+from typing import Any
 
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Task
@@ -17,11 +19,12 @@ from sksearch._execution.workers.caller_settings import RemoteJob
 from sksearch._execution.workers.launch import Launch
 from sksearch._execution.workers.parcel import Parcel
 from sksearch._execution.workers.pool import FitTimeoutError, Pool, Results, WorkerDiedError
-from sksearch._execution.workers.worker_loop import LOADED
+from sksearch._execution.workers.worker_loop import LOADED, UNLOADED
 from sksearch._execution.workers.worker_process import WorkerProcess
 
 _SECONDS_TO_MAKE_WAY = 0.25  # after which a guess that is deep in compiled code is killed
 _SECONDS_TO_MAKE_WAY_AT_THE_END = 0.05
+_SECONDS_TO_UNLOAD = 5
 _MOST_FAILED_STARTS = 3  # per worker
 
 # Workers wait here for the next search, since starting one takes seconds.
@@ -56,7 +59,7 @@ class ProcessPool(Pool):
 
     def _new_slot(self) -> _Slot:
         worker = _wake(self._launch) or WorkerProcess(self._launch)
-        if not worker.owes_an_answer:
+        if not worker.n_answers_owed:
             worker.load(self._parcel)
         return _Slot(worker)
 
@@ -101,9 +104,10 @@ class ProcessPool(Pool):
                     'need `if __name__ == "__main__":` around its search.'
                 )
             self._replace(slot)
-        elif slot.worker.owes_an_answer:
-            slot.worker.owes_an_answer, slot.is_loading = False, True
-            slot.worker.load(self._parcel)
+        elif slot.worker.n_answers_owed:
+            slot.worker.n_answers_owed, slot.is_loading = slot.worker.n_answers_owed - 1, True
+            if not slot.worker.n_answers_owed:
+                slot.worker.load(self._parcel)
             return []
         elif task is None and answer != LOADED:
             raise answer
@@ -125,31 +129,42 @@ class ProcessPool(Pool):
             self._replace(slot)
 
     def close(self, is_interrupted: bool) -> None:
+        kept = [] if is_interrupted or self._launch.kind is None else self._unload()
         for slot in self._slots:
-            if slot.task:
-                slot.worker.preempt()
-        end = time.monotonic() + _SECONDS_TO_MAKE_WAY_AT_THE_END
-        for slot in self._slots:
-            is_kept = not is_interrupted and self._launch.kind is not None
-            if is_kept and slot.task:
-                has_answer = slot.worker.connection.poll(max(end - time.monotonic(), 0))
-                is_kept = has_answer and not isinstance(slot.worker.receive(), WorkerDiedError)
-            if is_kept:
-                _rest(slot)
-            else:
+            if slot.worker not in kept:
                 slot.worker.kill()
         with _lock:
+            _resting.extend(kept)
             while is_interrupted and _resting:
                 _resting.pop().kill()
 
+    def _unload(self) -> list[WorkerProcess]:
+        """Have the workers let go of the job's file, and return those that may rest."""
+        busy = [slot.worker for slot in self._slots if slot.task]
+        for worker in busy:
+            worker.preempt()
+        ready = [slot.worker for slot in self._slots if slot.is_idle]
+        for worker, answer in _answers(busy, _SECONDS_TO_MAKE_WAY_AT_THE_END):
+            if not isinstance(answer, WorkerDiedError):
+                ready.append(worker)
+        # Those still starting are kept too, or a row of short searches would never get them.
+        starting = [slot.worker for slot in self._slots if slot.is_loading]
+        for worker in starting:
+            if not worker.n_answers_owed:  # else it has not been sent this search's job
+                worker.unload()
+                worker.n_answers_owed = 2
+        for worker in ready:
+            worker.unload()
+        answers = _answers(ready, _SECONDS_TO_UNLOAD)
+        return starting + [worker for worker, answer in answers if answer == UNLOADED]
 
-def _rest(slot: _Slot) -> None:
-    """Also a worker that is still starting, or a row of short searches would never get it."""
-    if not slot.worker.owes_an_answer:  # else it has not been sent this search's job
-        slot.worker.load(None)
-    slot.worker.owes_an_answer = slot.is_loading
-    with _lock:
-        _resting.append(slot.worker)
+
+def _answers(workers: list[WorkerProcess], seconds: float) -> Iterator[tuple[WorkerProcess, Any]]:
+    """Of those that answer in time."""
+    end = time.monotonic() + seconds
+    for worker in workers:
+        if worker.has_answer(max(end - time.monotonic(), 0)):
+            yield worker, worker.receive()
 
 
 def _wake(launch: Launch) -> WorkerProcess | None:

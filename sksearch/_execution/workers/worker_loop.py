@@ -8,11 +8,12 @@ from contextlib import suppress
 from typing import Any
 
 from sksearch._compat import cloudpickle
-from sksearch._execution.messages import Task
+from sksearch._execution.messages import Reply, Task
 from sksearch._execution.workers.launch import Surroundings
 from sksearch._execution.workers.lifeline import PREEMPT_SIGNAL, watch
+from sksearch._execution.workers.parcel import SavedParcel
 
-LOADED = "loaded"
+LOADED, UNLOADED = "loaded", "unloaded"
 
 
 class _Preempted(BaseException):
@@ -23,6 +24,7 @@ class _Server:
     def __init__(self, initializer: Callable[[], object] | None) -> None:
         self._initializer = initializer
         self.remote: Any = None  # the RemoteJob of the current search
+        self._parcel: SavedParcel | None = None
         self._is_guessing = self._was_preempted = False
 
     def preempt(self, _: int, frame: Any) -> None:
@@ -33,22 +35,43 @@ class _Server:
             raise _Preempted
 
     def answer(self, message: Any) -> Any:
-        if not isinstance(message, Task):
-            parcel, surroundings = message
-            if surroundings:
-                surroundings.adopt()
-            if self._initializer is not None:  # here, so that the search gets its error
-                self._initializer()
-                self._initializer = None
-            self.remote = parcel.open()
-            self.remote.job.warm_up()
-            _resume_collecting()
-            return LOADED
+        if message is None:
+            return self._unload()
+        return self._run(message) if isinstance(message, Task) else self._load(*message)
+
+    def _load(self, parcel: SavedParcel, surroundings: Surroundings | None) -> str:
+        if surroundings:
+            surroundings.adopt()
+        if self._initializer is not None:  # here, so that the search gets its error
+            self._initializer()
+            self._initializer = None
+        self._parcel = parcel
+        self.remote = parcel.open()
+        self.remote.job.warm_up()
+        _resume_collecting()
+        return LOADED
+
+    def _unload(self) -> str | None:
+        """None if the user's code has kept some of the data."""
+        parcel, self._parcel, self.remote = self._parcel, None, None
+        if parcel is None:
+            return UNLOADED
+        if parcel.is_mapped():
+            gc.collect()
+        if parcel.is_mapped():  # the first job was frozen with the imports
+            gc.unfreeze()
+            gc.collect()
+            gc.freeze()
+        with suppress(OSError):  # on Windows the search cannot, if it ended while this one loaded
+            parcel.path.unlink()
+        return None if parcel.is_mapped() else UNLOADED
+
+    def _run(self, task: Task) -> Reply | None:
         self._was_preempted = False
         try:
             try:
-                self._is_guessing = message.is_guess
-                reply = self.remote.run(message)
+                self._is_guessing = task.is_guess
+                reply = self.remote.run(task)
             finally:
                 self._is_guessing = False
         except BaseException:
@@ -80,10 +103,7 @@ def serve(
         while connection.poll(None if server.remote else idle_seconds):
             payload = connection.recv_bytes()
             try:
-                if (message := cloudpickle.loads(payload)) is None:
-                    server.remote = None
-                    continue
-                answer = cloudpickle.dumps(server.answer(message))
+                answer = cloudpickle.dumps(server.answer(cloudpickle.loads(payload)))
             except BaseException as error:
                 answer = _pickled(error)
             connection.send_bytes(answer)

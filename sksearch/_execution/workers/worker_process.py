@@ -8,7 +8,7 @@ from typing import Any
 from sksearch._compat import cloudpickle
 from sksearch._compat_joblib import loky_process
 from sksearch._execution.workers.launch import Launch
-from sksearch._execution.workers.parcel import Parcel, SavedParcel
+from sksearch._execution.workers.parcel import SavedParcel
 from sksearch._execution.workers.pool import WorkerDiedError
 from sksearch._execution.workers.process_tree import kill_with_descendants
 from sksearch._execution.workers.worker_loop import serve
@@ -18,11 +18,11 @@ _START = f"import gc; gc.disable(); from {serve.__module__} import serve; serve(
 
 
 class WorkerProcess:
-    """It answers each message with one: LOADED for a job, and a result for a task."""
+    """It answers each message with one: LOADED, a task's result, or UNLOADED."""
 
     def __init__(self, launch: Launch) -> None:
         self.kind, self._launch, self._is_new = launch.kind, launch, True
-        self.owes_an_answer = False  # to a search that has ended
+        self.n_answers_owed = 0  # to a search that has ended
         self.connection, theirs = multiprocessing.Pipe()
         their_lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
         own_ends = self.connection, self._lifeline
@@ -55,11 +55,13 @@ class WorkerProcess:
     def is_alive(self) -> bool:
         return bool(self._process.is_alive())
 
-    def load(self, parcel: Parcel | SavedParcel | None) -> None:
-        """None makes it forget its job, and gets no answer."""
+    def load(self, parcel: SavedParcel) -> None:
         is_up_to_date = self._is_new or self._launch.initializer is not None
-        self.send(parcel and (parcel, None if is_up_to_date else self._launch.surroundings()))
+        self.send((parcel, None if is_up_to_date else self._launch.surroundings()))
         self._is_new = False
+
+    def unload(self) -> None:
+        self.send(None)
 
     def send(self, message: Any) -> None:
         payload = cloudpickle.dumps(message)
@@ -73,10 +75,11 @@ class WorkerProcess:
             payload = None
         return WorkerDiedError() if payload is None else cloudpickle.loads(payload)
 
-    def has_answer(self) -> bool:
-        # A child of its own may hold the pipe open after its death.
+    def has_answer(self, timeout: float | None = 0) -> bool:
+        """Its death is an answer too."""
+        # A child of its own may hold the pipe open after that. On Windows a closed pipe raises.
         with suppress(OSError):
-            return self.connection.poll() or not self.is_alive()
+            return self.connection.poll(timeout) or not self.is_alive()
         return True
 
     def preempt(self) -> None:
