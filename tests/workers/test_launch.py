@@ -2,6 +2,9 @@
 
 import multiprocessing
 import os
+import subprocess
+import sys
+from pathlib import Path
 
 import joblib
 import pytest
@@ -72,3 +75,9 @@ def test_a_bad_initializer_raises(initializer, message):
         pytest.raises((TypeError, ValueError), match=message),
     ):
         marks_and_pid()
+
+
+def test_a_scripts_own_code_reaches_the_worker_of_a_search_in_a_spawn_pool():
+    script = Path(__file__).with_name("in_spawn_pool.py")
+    environment = os.environ | {"PYTHONPATH": str(script.parents[2])}
+    assert subprocess.check_output([sys.executable, script], env=environment).strip() == b"2.0"

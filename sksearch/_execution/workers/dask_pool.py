@@ -20,6 +20,7 @@ from sksearch._execution.workers.caller_settings import RemoteJob
 from sksearch._execution.workers.dask_worker import ResidentJob, run_pickled_task
 from sksearch._execution.workers.parcel import Parcel
 from sksearch._execution.workers.pool import Results, WorkerDiedError
+from sksearch._execution.workers.script_code import dumps
 from sksearch._execution.workers.slot_pool import SlotPool
 
 _SECONDS_BETWEEN_ROLL_CALLS = 0.5
@@ -62,7 +63,7 @@ class DaskPool(SlotPool):
         free = self._free_threads() or Counter(self._threads)
         [(worker, _)] = free.most_common(1)
         self._occupy(task, worker)
-        arguments = self._residents[worker], cloudpickle.dumps(task)
+        arguments = self._residents[worker], dumps(task)
         self._futures[task] = self._submit(worker, run_pickled_task, *arguments, **self._options)
 
     def _submit(self, worker: str, *call: Any, **options: Any) -> Any:

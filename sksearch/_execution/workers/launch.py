@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Self
 
 from joblib.parallel import MultiprocessingBackend
 
-from sksearch._compat import cloudpickle
 from sksearch._compat_joblib import backend_options
+from sksearch._execution.workers.script_code import dumps
 
 _IDLE_SECONDS = 300  # between searches, as for joblib's workers
 
@@ -63,8 +63,6 @@ class Launch:
             return plain
         try:
             # Other surroundings take a new worker, since adopting them would undo its initializer.
-            return plain, sha256(
-                cloudpickle.dumps((self.initializer, self.surroundings()))
-            ).digest()
+            return plain, sha256(dumps((self.initializer, self.surroundings()))).digest()
         except Exception:  # a queue or a lock, which can be pickled only while a process starts
             return None

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sksearch._compat import cloudpickle
+from sksearch._execution.workers.script_code import script_by_value
 
 _ALIGNMENT = 64
 _mapped = weakref.WeakKeyDictionary[mmap.mmap, Path]()  # in this process
@@ -26,7 +27,8 @@ class Parcel:
     def of(cls, content: Any, shares_files: bool = False) -> "Parcel":
         stream, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
         pickler = _FilePickler if shares_files else cloudpickle.Pickler
-        pickler(stream, protocol=5, buffer_callback=buffers.append).dump(content)
+        with script_by_value():
+            pickler(stream, protocol=5, buffer_callback=buffers.append).dump(content)
         views = [stream.getbuffer(), *(buffer.raw() for buffer in buffers)]
         return cls([np.frombuffer(view, dtype=np.uint8) for view in views])
 

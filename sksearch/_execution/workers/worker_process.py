@@ -11,6 +11,7 @@ from sksearch._execution.workers.launch import Launch
 from sksearch._execution.workers.parcel import SavedParcel
 from sksearch._execution.workers.pool import WorkerDiedError
 from sksearch._execution.workers.process_tree import kill_with_descendants
+from sksearch._execution.workers.script_code import dumps, script_by_value
 from sksearch._execution.workers.worker_loop import serve
 
 # Imports are most of a worker's start, and collecting garbage among them finds none.
@@ -44,7 +45,8 @@ class WorkerProcess:
         was_daemon, config["daemon"] = config.get("daemon", False), False
         try:
             self._process.daemon = False
-            self._process.start()
+            with script_by_value():  # for the initializer
+                self._process.start()
         finally:
             config["daemon"] = was_daemon
         theirs.close()
@@ -64,7 +66,7 @@ class WorkerProcess:
         self.send(None)
 
     def send(self, message: Any) -> None:
-        payload = cloudpickle.dumps(message)
+        payload = dumps(message)
         with suppress(OSError):  # it has died, as `receive` will say
             self.connection.send_bytes(payload)
 
