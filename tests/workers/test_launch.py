@@ -12,6 +12,8 @@ from joblib import parallel_config
 from sklearn.utils.fixes import parse_version
 
 from sksearch import HyperbandSearchCV
+from sksearch._execution.workers import process_pool
+from tests.helpers import BEST
 from tests.workers.spies import X, scripted
 
 needs_options = pytest.mark.skipif(
@@ -81,3 +83,15 @@ def test_a_scripts_own_code_reaches_the_worker_of_a_search_in_a_spawn_pool():
     script = Path(__file__).with_name("in_spawn_pool.py")
     environment = os.environ | {"PYTHONPATH": str(script.parents[2])}
     assert subprocess.check_output([sys.executable, script], env=environment).strip() == b"2.0"
+
+
+def test_there_may_be_more_workers_than_one_wait_can_take(monkeypatch):
+    def wait_for_two_at_most(pipes, timeout):
+        assert len(pipes) <= 2  # on Windows, 63
+        return wait(pipes, timeout)
+
+    wait = process_pool.wait
+    monkeypatch.setattr(process_pool, "wait", wait_for_two_at_most)
+    monkeypatch.setattr(process_pool, "_MOST_PIPES_IN_ONE_WAIT", 2)
+    with parallel_config("multiprocessing"):
+        assert scripted(HyperbandSearchCV, n_jobs=3).fit(X).best_params_ == BEST

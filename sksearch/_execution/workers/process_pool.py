@@ -5,6 +5,7 @@ joblib's own cannot end one fit, and loses all workers when one dies.
 
 import math
 import os
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ _SECONDS_TO_MAKE_WAY = 0.25  # after which a guess that is deep in compiled code
 _SECONDS_TO_MAKE_WAY_AT_THE_END = 0.05
 _SECONDS_TO_UNLOAD = 5
 _MOST_FAILED_STARTS = 3  # per worker
+_MOST_PIPES_IN_ONE_WAIT = 60 if sys.platform == "win32" else sys.maxsize
 
 # Workers wait here for the next search, since starting one takes seconds.
 _resting: list[WorkerProcess] = []
@@ -79,7 +81,7 @@ class ProcessPool(Pool):
         busy = [slot for slot in self._slots if not slot.is_idle]
         due = min((min(s.time_limit, s.makes_way_by) for s in busy if s.task), default=math.inf)
         timeout = max(min(timeout, due - time.monotonic()), 0)
-        ready = wait([slot.worker.connection for slot in busy], timeout)
+        ready = _readable([slot.worker.connection for slot in busy], timeout)
         results: Results = []
         for slot in busy:
             task, now = slot.task, time.monotonic()
@@ -157,6 +159,20 @@ class ProcessPool(Pool):
             worker.unload()
         answers = _answers(ready, _SECONDS_TO_UNLOAD)
         return starting + [worker for worker, answer in answers if answer == UNLOADED]
+
+
+def _readable(pipes: list[Any], timeout: float) -> list[Any]:
+    """`wait`, also for more pipes than Windows can wait for at once."""
+    most, end = _MOST_PIPES_IN_ONE_WAIT, time.monotonic() + timeout
+    if len(pipes) <= most:
+        return wait(pipes, timeout)
+    while True:
+        ready = [
+            each for at in range(0, len(pipes), most) for each in wait(pipes[at : at + most], 0)
+        ]
+        if ready or time.monotonic() >= end:
+            return ready
+        time.sleep(0.001)
 
 
 def _answers(workers: list[WorkerProcess], seconds: float) -> Iterator[tuple[WorkerProcess, Any]]:
