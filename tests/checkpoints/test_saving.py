@@ -24,6 +24,7 @@ from tests.checkpoints.helpers import N_CHECKED, X, n_stored, query, spy_search,
 from tests.helpers import FITS, assert_same_results, fits_of, numbered_rows, read_log
 from tests.long_searches.script import make_search, start
 from tests.workers.other_process import OtherProcess
+from tests.workers.systems import needs_fork, needs_signals
 
 
 def test_after_kill_9_the_search_ends_as_it_would_have(Search, tmp_path, path, monkeypatch):
@@ -39,7 +40,14 @@ def test_after_kill_9_the_search_ends_as_it_would_have(Search, tmp_path, path, m
     assert_same_results(resumed.cv_results_, straight.cv_results_)
 
 
-@pytest.mark.parametrize("backend", ["multiprocessing", "threading", "without generators"])
+@pytest.mark.parametrize(
+    "backend",
+    [
+        pytest.param("multiprocessing", marks=needs_fork),
+        "threading",
+        pytest.param("without generators", marks=needs_fork),
+    ],
+)
 def test_fits_are_saved_in_the_middle_of_a_batch(backend, tmp_path, path):
     options = {"n_iter": 30, "n_brackets": 1, "min_resources": 27, "n_jobs": 4, "backend": backend}
     options |= {"class_name": "HyperbandSearchCV", "checkpoint": str(path), "hanging_a": 5}
@@ -78,6 +86,7 @@ def open_cursor(path):
         reader.communicate(b"\n")
 
 
+@needs_signals
 @pytest.mark.filterwarnings("error")
 def test_a_reader_holds_up_neither_saving_nor_ctrl_c(tmp_path, path):
     spy_search(HyperbandSearchCV, path).fit(X, y)
@@ -139,6 +148,7 @@ def errors_of_an_ordinary_user(paths):
     return errors, len(FITS)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX's users and permissions")
 def test_missing_permissions_are_named_before_any_training():
     with tempfile.TemporaryDirectory() as name:
         folder, locked = Path(name), Path(name, "locked")

@@ -1,11 +1,11 @@
 """A slow search in a process of its own, for tests to interrupt or kill."""
 
+import multiprocessing
 import os
 import signal
 import tempfile
 import time
 
-import psutil
 import pytest
 from joblib import parallel_config
 from joblib.parallel import MultiprocessingBackend
@@ -50,9 +50,8 @@ def _search_until_ctrl_c(folder, options):
         parallel_config(WithoutGenerators() if backend == "without generators" else backend),
     ):
         search.fit(*numbered_rows(300_000))
-    children = [child for child in psutil.Process().children() if child.status() != "zombie"]
     return {
-        "workers": [child.pid for child in children if "tracker" not in " ".join(child.cmdline())],
+        "workers": [child.pid for child in multiprocessing.active_children()],
         "files": list(temp.rglob("*")),
         "n_rows": len(search.cv_results_["params"]),
     }

@@ -20,14 +20,14 @@ from tests.helpers import (
 )
 from tests.nets import RATES, X, make_net, weight_scorer, y
 from tests.workers import spies
-from tests.workers.other_process import OtherProcess, start_fork_server
+from tests.workers.other_process import START_METHOD, OtherProcess, start_fork_server
 from tests.workers.spies import scripted
 
 
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    config = {"scheduler.allowed-failures": 1, "worker.multiprocessing-method": "forkserver"}
+    config = {"scheduler.allowed-failures": 1, "worker.multiprocessing-method": START_METHOD}
     start_fork_server()  # workers then start, and start again, without importing anything
     with (
         dask.config.set({f"distributed.{key}": value for key, value in config.items()}),

@@ -8,16 +8,18 @@ from sklearn.exceptions import FitFailedWarning, NotFittedError
 
 from tests.helpers import BEST, GRID, NO_DATA, Logged, formula_search, numbered_rows, read_log
 from tests.long_searches.script import start
+from tests.workers.systems import needs_signals
 
 
+@needs_signals
 @pytest.mark.parametrize(
     ("class_name", "backend", "send"),
-    [("HyperbandSearchCV", "loky", os.killpg), ("HyperJumpSearchCV", "multiprocessing", os.kill)],
+    [("HyperbandSearchCV", "loky", "killpg"), ("HyperJumpSearchCV", "multiprocessing", "kill")],
 )
 def test_ctrl_c_stops_the_workers_and_keeps_the_results(tmp_path, class_name, backend, send):
     options = {"class_name": class_name, "backend": backend, "n_jobs": 2, "racing": False}
     process = start(tmp_path, n_fits=12, pace=0.1, **options)
-    send(process.pid, signal.SIGINT)
+    getattr(os, send)(process.pid, signal.SIGINT)
     report = process.result()
     assert (report["workers"], report["files"]) == ([], [])
     assert 1 <= report["n_rows"] < len(read_log(tmp_path / "log")) / 2 + 1 < 12

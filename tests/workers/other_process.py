@@ -1,6 +1,7 @@
 """Running a function in a process that shares nothing with the tests, not even its hash seed.
 
-Each is forked from one new interpreter, which does the slow imports once for all of them.
+Each is forked from one new interpreter, which does the slow imports once for all of them. On
+Windows each is a new interpreter.
 """
 
 import gc
@@ -8,24 +9,33 @@ import io
 import multiprocessing
 import os
 import runpy
-import signal
 import sys
 import traceback
 from contextlib import redirect_stdout
 from functools import cache
-from multiprocessing import forkserver
 from pathlib import Path
 from unittest import mock
 
+from sksearch._execution.workers.process_tree import kill_with_descendants
+
 _SLOW_IMPORTS = ["distributed", "torch._dynamo", "tests.nets", "tests.helpers", "pytest"]
+START_METHOD = "spawn" if sys.platform == "win32" else "forkserver"
+
+
+def _own_variables():
+    return mock.patch.dict(
+        os.environ, PYTHONPATH=str(Path(__file__).parents[2]), PYTHONHASHSEED="123"
+    )
 
 
 @cache
 def start_fork_server():
-    forkserver.set_forkserver_preload(_SLOW_IMPORTS)
-    root = str(Path(__file__).parents[2])
-    with mock.patch.dict(os.environ, PYTHONPATH=root, PYTHONHASHSEED="123"):
-        forkserver.ensure_running()
+    if START_METHOD == "forkserver":
+        from multiprocessing import forkserver
+
+        forkserver.set_forkserver_preload(_SLOW_IMPORTS)
+        with _own_variables():
+            forkserver.ensure_running()
 
 
 class OtherProcess:
@@ -34,9 +44,10 @@ class OtherProcess:
     def __init__(self, function, *arguments):
         start_fork_server()
         self._answer, theirs = multiprocessing.Pipe(duplex=False)
-        context = multiprocessing.get_context("forkserver")
+        context = multiprocessing.get_context(START_METHOD)
         self._process = context.Process(target=_answer, args=(theirs, function, arguments))
-        self._process.start()
+        with _own_variables():
+            self._process.start()
         theirs.close()
         self.pid, self.is_alive = self._process.pid, self._process.is_alive
 
@@ -50,7 +61,7 @@ class OtherProcess:
 
     def kill(self):
         """With all of its workers, and without warning."""
-        os.killpg(self.pid, signal.SIGKILL)
+        kill_with_descendants(self.pid)
         self._process.join()
         self._answer.close()
 
@@ -70,8 +81,9 @@ def _run_script(script, folder, arguments):
 
 def _answer(connection, function, arguments):
     gc.freeze()  # a collection would copy every page of the imports
-    os.setsid()
-    multiprocessing.set_start_method(None, force=True)  # back to the platform's default
+    if sys.platform != "win32":
+        os.setsid()
+    multiprocessing.set_start_method("fork" if sys.platform == "linux" else None, force=True)
     try:
         connection.send((function(*arguments), None))
     except Exception:

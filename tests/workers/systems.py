@@ -1,4 +1,4 @@
-"""What tests of processes need of the operating system, without psutil."""
+"""What tests of processes need of the operating system."""
 
 import os
 import sys
@@ -15,7 +15,8 @@ needs_fork = pytest.mark.skipif(
 
 
 def is_running(pid):
-    """On Windows, this would be a Ctrl-C."""
+    if sys.platform == "win32":  # where signal 0 is Ctrl-C
+        return pytest.importorskip("psutil").pid_exists(pid)
     with suppress(OSError):  # a container may have nobody who reaps orphans
         return ") Z " not in Path(f"/proc/{pid}/stat").read_text()
     with suppress(ProcessLookupError):

@@ -43,7 +43,9 @@ def test_idle_workers_run_fits_that_are_asked_for_later(Search, tmp_path):
     assert set(started) > asked(alone)
 
 
-@pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
+@pytest.mark.parametrize(
+    "backend", ["threading", pytest.param("multiprocessing", marks=needs_fork)]
+)
 @pytest.mark.parametrize("act", [spies.complain, spies.hang], ids=lambda act: act.__name__)
 @pytest.mark.filterwarnings("error")
 def test_what_goes_wrong_in_a_wrong_guess_neither_counts_nor_delays(act, backend, tmp_path):
@@ -55,6 +57,7 @@ def test_what_goes_wrong_in_a_wrong_guess_neither_counts_nor_delays(act, backend
     assert {event[:3] for event in events(tmp_path / "log")} - asked(alone)
 
 
+@needs_fork
 @pytest.mark.parametrize("act", [spies.die, spies.hang_in_compiled_code], ids=lambda a: a.__name__)
 def test_a_guess_that_takes_its_process_down_does_not_count(act, tmp_path):
     alone = scripted(HyperbandSearchCV).fit(X)
@@ -98,6 +101,7 @@ def test_only_the_warnings_of_fits_that_are_asked_for_are_shown(tmp_path):
     assert len(caught) == len(asked(search)) < len(events(tmp_path / "log"))
 
 
+@needs_fork
 def test_no_more_fits_run_at_once_than_there_are_processes(tmp_path):
     with parallel_config(backend="multiprocessing"):
         scripted(HyperbandSearchCV, log=tmp_path / "log", pace=0.01, n_jobs=4).fit(X)

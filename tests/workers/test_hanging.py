@@ -4,7 +4,6 @@ import time
 from collections import Counter
 
 import numpy as np
-import psutil
 import pytest
 from joblib import parallel_config
 from sklearn.datasets import make_classification
@@ -17,6 +16,7 @@ from sksearch._execution.workers.thread_pool import ThreadPool
 from tests.helpers import BEST, NO_DATA, ONE_FOLD, formula_search, in_turn
 from tests.workers import spies
 from tests.workers.spies import X, events, scripted
+from tests.workers.systems import is_running, needs_fork
 
 FEW = {"a": [3, 4, 5], "b": [1]}
 
@@ -40,9 +40,10 @@ def test_max_fit_time_ends_a_fit_and_its_process(backend, n_jobs, act, a, fold, 
     assert np.argwhere(splits == -1).tolist() == [[fold, FEW["a"].index(a)]]
     assert search.best_params_ == BEST
     [pid] = [event[3] for event in events(tmp_path / "log") if event[:3] == (a, 1, fold)]
-    assert not psutil.pid_exists(pid)
+    assert not is_running(pid)
 
 
+@needs_fork
 def test_a_setting_that_always_hangs_is_not_tried_on_every_fold(Search, tmp_path):
     always = [(3, 1, fold) for fold in range(5)]
     options = {"log": tmp_path / "log", "max_fit_time": 0.3, "racing": False, "n_jobs": 2}
@@ -74,6 +75,7 @@ def test_the_smaller_counts_of_a_shared_fit_survive_its_timeout():
     assert list(np.isnan(search.cv_results_["mean_test_score"])) == [False, False, True]
 
 
+@needs_fork
 @pytest.mark.parametrize(("Search", "backend"), in_turn("threading", "multiprocessing"))
 def test_under_max_time_one_stuck_fit_holds_nothing_up(Search, backend):
     first = scripted(Search).fit(X).cv_results_["params"][0]
@@ -84,6 +86,7 @@ def test_under_max_time_one_stuck_fit_holds_nothing_up(Search, backend):
     assert first != BEST == search.best_params_
 
 
+@needs_fork
 def test_a_death_repeats_only_the_fit_that_was_running(tmp_path):
     options = {"log": tmp_path / "log", "pace": 0.003, "racing": False, "n_jobs": 4}
     search = scripted(HyperbandSearchCV, act=spies.die, when=[(1, 2, 3)], **options)
