@@ -3,6 +3,7 @@
 import signal
 import time
 from itertools import accumulate
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,7 +15,11 @@ from sklearn.ensemble import GradientBoostingRegressor
 
 from sksearch import HarmonicaSearchCV, HyperbandSearchCV, HyperJumpSearchCV
 from sksearch._execution import dispatcher
+from sksearch._execution.messages import Task
 from sksearch._execution.workers import lifeline, worker_loop
+from sksearch._execution.workers.launch import Launch
+from sksearch._execution.workers.parcel import Parcel
+from sksearch._execution.workers.worker_process import WorkerProcess
 from tests.helpers import (
     NO_DATA,
     ONE_FOLD,
@@ -24,7 +29,7 @@ from tests.helpers import (
 )
 from tests.workers import spies
 from tests.workers.spies import ALL_FITS, X, asked, events, scripted
-from tests.workers.systems import needs_fork
+from tests.workers.systems import needs_fork, wait_until
 
 
 @pytest.fixture(autouse=True)
@@ -69,27 +74,28 @@ def test_a_guess_that_takes_its_process_down_does_not_count(act, tmp_path):
 
 
 @needs_fork
-def test_without_signals_a_guess_still_makes_way(tmp_path, monkeypatch):
-    def run_python_for_ever():
-        try:
-            while True:
-                time.sleep(0.001)
-        finally:  # which a kill would skip
-            (tmp_path / "interrupted").touch()
+@pytest.mark.parametrize("has_signals", [True, False])
+def test_a_guess_is_interrupted_and_not_killed(has_signals, tmp_path, monkeypatch):
+    def note_and_hang(task):
+        (tmp_path / "started").touch()
+        while True:
+            time.sleep(600 if has_signals else 0.001)
 
-    def slow_score(model, X, y=None):
-        time.sleep(0.02)
-        return model.score(X)
-
-    monkeypatch.delattr(signal, "pthread_kill")  # as on Windows
-    monkeypatch.setattr(worker_loop, "PREEMPT_SIGNAL", signal.SIGTERM)
-    monkeypatch.setattr(lifeline, "PREEMPT_SIGNAL", signal.SIGTERM)
-    alone = scripted(HyperbandSearchCV).fit(X)
-    options = {"act": run_python_for_ever, "when": ALL_FITS - asked(alone), "scoring": slow_score}
-    with parallel_config(backend="multiprocessing"):
-        together = scripted(HyperbandSearchCV, n_jobs=6, **options).fit(X)
-    assert_same_results(together.cv_results_, alone.cv_results_)
-    assert (tmp_path / "interrupted").exists()
+    if not has_signals:  # as on Windows
+        monkeypatch.delattr(signal, "pthread_kill")
+        monkeypatch.setattr(worker_loop, "PREEMPT_SIGNAL", signal.SIGTERM)
+        monkeypatch.setattr(lifeline, "PREEMPT_SIGNAL", signal.SIGTERM)
+    remote = SimpleNamespace(job=SimpleNamespace(warm_up=int), run=note_and_hang)
+    guess = Task(**dict.fromkeys(Task.__annotations__) | {"is_guess": True})
+    worker = WorkerProcess(Launch(uses_multiprocessing=True))
+    worker.load(Parcel.of(remote).save(tmp_path / "job"))
+    worker.send(guess)
+    wait_until((tmp_path / "started").exists)
+    assert worker.receive() == worker_loop.LOADED
+    worker.preempt()
+    assert worker.has_answer(timeout=30)
+    assert worker.receive() is None
+    worker.kill()
 
 
 def test_only_the_warnings_of_fits_that_are_asked_for_are_shown(tmp_path):
