@@ -1,4 +1,4 @@
-"""A temporary folder that is made only if it is used, and goes even if the process is killed."""
+"""A temporary folder that is made only if it is used."""
 
 import os
 import shutil
@@ -12,13 +12,19 @@ _AFTER_THE_WORKERS = -1  # in the order of things to do at exit
 
 
 class Scratch:
-    _folder: Path | None = None
+    """One that is tracked goes even if this process is killed."""
+
+    def __init__(self, is_tracked: bool = False) -> None:
+        self._is_tracked = is_tracked
+        self._folder: Path | None = None
 
     def path(self) -> Path:
         if self._folder is None:
             self._folder = _make_folder()
-            track_folder(self._folder)
-            self._remove = Finalize(self, _remove, (self._folder,), exitpriority=_AFTER_THE_WORKERS)
+            if self._is_tracked:
+                track_folder(self._folder)
+            arguments = self._folder, self._is_tracked
+            self._remove = Finalize(self, _remove, arguments, exitpriority=_AFTER_THE_WORKERS)
         return self._folder
 
     def files(self) -> list[Path]:
@@ -43,9 +49,9 @@ def _make_folder() -> Path:
         ) from error
 
 
-def _remove(folder: Path) -> None:
+def _remove(folder: Path, is_tracked: bool) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     if folder.exists():  # Windows removes no file that is open, as in a virus scanner
-        Finalize(None, _remove, (folder,), exitpriority=_AFTER_THE_WORKERS)
-    else:
+        Finalize(None, _remove, (folder, is_tracked), exitpriority=_AFTER_THE_WORKERS)
+    elif is_tracked:
         untrack_folder(folder)

@@ -39,7 +39,7 @@ def open_runner(
 ) -> Runner:
     """Its workers, files and progress bar last as long as the stack."""
     arguments, resource, n_folds = setup.arguments, setup.resource, len(setup.folds)
-    scratch = stack.enter_context(closing(Scratch()))
+    scratch = stack.enter_context(closing(Scratch(is_tracked=True)))
     job = Job(
         estimator=configured(arguments.estimator, {}),
         inputs=setup.inputs,

@@ -13,8 +13,9 @@ from joblib import parallel_config
 
 from sksearch import HyperbandSearchCV
 from sksearch._scratch import Scratch
+from tests.workers import spies
 from tests.workers.spies import X, scripted
-from tests.workers.systems import is_running, needs_signals, wait_until
+from tests.workers.systems import is_running, needs_fork, needs_signals, wait_until
 
 HANGING_SEARCH = """
 import functools, multiprocessing, pathlib, sys
@@ -108,3 +109,16 @@ def test_workers_let_go_of_the_copy_before_it_is_removed(holder, monkeypatch):
         patch.setattr(shutil, "rmtree", note_and_remove)
         search.fit(X)
     assert seen == [(holder == "a cycle", False)]
+
+
+@needs_fork
+def test_the_files_of_a_fit_that_is_killed_go_with_the_search(temp_folder):
+    def die_with_a_folder():
+        scratch = Scratch()
+        scratch.path()
+        spies.die()
+
+    options = {"act": die_with_a_folder, "when": [(5, 0, 0)], "racing": False, "n_jobs": 2}
+    with parallel_config("multiprocessing"), pytest.warns(match="process died"):
+        scripted(HyperbandSearchCV, {"a": [4, 5]}, **options).fit(X)
+    assert not list(temp_folder.glob("sksearch-*"))

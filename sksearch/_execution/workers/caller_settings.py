@@ -10,7 +10,6 @@ from joblib import parallel_config
 from joblib.parallel import ParallelBackendBase, get_active_backend
 
 from sksearch._budgets.step_cache import forget_cache
-from sksearch._compat_joblib import configured_temp_folder
 from sksearch._execution.fitting import run_task
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
@@ -20,8 +19,8 @@ from sksearch._execution.warning_scope import warning_scope
 class ThreadSettings:
     """scikit-learn's and joblib's, which hold per thread. It reads them when it is made."""
 
-    def __init__(self) -> None:
-        self._config, self._temp_folder = sklearn.get_config(), configured_temp_folder()
+    def __init__(self, temp_folder: str | None) -> None:
+        self._config, self._temp_folder = sklearn.get_config(), temp_folder
         # For a fit's own parallel loops: threads, or none at all deeper down.
         self._backend = ParallelBackendBase.get_nested_backend(get_active_backend()[0])[0]
 
@@ -37,8 +36,9 @@ class ThreadSettings:
 class RemoteJob:
     """A job for another process, which needs the warning filters as well."""
 
-    def __init__(self, job: Job) -> None:
-        self.job, self._settings, self._filters = job, ThreadSettings(), list(warnings.filters)
+    def __init__(self, job: Job, temp_folder: str | None = None) -> None:
+        self.job, self._settings = job, ThreadSettings(temp_folder)
+        self._filters = list(warnings.filters)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -23,7 +23,7 @@ class ResidentJob:
         self._parcel, self._max_fit_time = parcel, max_fit_time
         self._job = parcel.open() if max_fit_time is None else None  # else only children need it
         self._idle_children: list[WorkerProcess] = []
-        self._lock, self._scratch = threading.Lock(), Scratch()
+        self._lock, self._scratch = threading.Lock(), Scratch(is_tracked=True)
         self._saved: SavedParcel | None = None
         weakref.finalize(self, _release, self._idle_children, self._scratch)
 

@@ -55,7 +55,8 @@ class ProcessPool(Pool):
     def __init__(self, job: Job, n_workers: int, launch: Launch, folder: Path) -> None:
         super().__init__(job, n_workers)
         self._launch = launch
-        self._parcel = Parcel.of(RemoteJob(job), shares_files=True).save(folder / "job")
+        remote = RemoteJob(job, temp_folder=str(folder))  # so that a killed fit's files go too
+        self._parcel = Parcel.of(remote, shares_files=True).save(folder / "job")
         self._failed_starts = 0
         self._slots = [self._new_slot() for _ in range(n_workers)]
 

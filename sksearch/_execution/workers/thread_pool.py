@@ -6,6 +6,7 @@ from queue import Empty, SimpleQueue
 
 from threadpoolctl import ThreadpoolController
 
+from sksearch._compat_joblib import configured_temp_folder
 from sksearch._execution.fitting import run_task
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
@@ -20,7 +21,7 @@ class ThreadPool(SlotPool):
 
     def __init__(self, job: Job, n_workers: int, may_guess: bool) -> None:
         super().__init__(job, n_workers)
-        self._may_guess, self._settings = may_guess, ThreadSettings()
+        self._may_guess, self._settings = may_guess, ThreadSettings(configured_temp_folder())
         self._finished = SimpleQueue[tuple[Task, Reply | BaseException]]()
         self._openmp = ThreadpoolController().select(user_api="openmp").lib_controllers
         limit = job.threads_per_fit or 1
