@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.jobs import Job
 from benchmarks.peers import OURS
 from sksearch._randomness import seeded_globals
-from sksearch._results.record import Record
+from sksearch._results.ledger import Ledger
 
 _PEERS = {
     "TPE, the same time": (optuna.samplers.TPESampler, 1),
@@ -36,19 +36,19 @@ class Outcome:
 
 
 def run_ours(name: str, job: Job, cv: Any, seed: int) -> Outcome:
-    add, losses, start = Record.add, {}, time.process_time()
+    add, losses, start = Ledger.add, {}, time.process_time()
 
-    def add_and_note(record: Record, *arguments: Any) -> Any:
-        row = add(record, *arguments)
-        if record.leader and record.leader.trial.resources == full:
-            losses[time.process_time() - start] = job.loss(record.leader.score)
+    def add_and_note(ledger: Ledger, *arguments: Any) -> Any:
+        row = add(ledger, *arguments)
+        if ledger.leader and ledger.leader.trial.resources == full:
+            losses[time.process_time() - start] = job.loss(ledger.leader.score)
         return row
 
     options = {"scoring": job.scoring, "cv": cv, "refit": False, "random_state": seed}
     search = OURS[name](job.estimator, job.grid, **options)
     full = search.plan(job.X_train, job.y_train).brackets[-1].n_resources[-1]
     # cv_results_ does not say when a row got its last fold.
-    with mock.patch.object(Record, "add", add_and_note):
+    with mock.patch.object(Ledger, "add", add_and_note):
         search.fit(job.X_train, job.y_train)
     losses[time.process_time() - start] = job.loss(search.best_score_)
     return Outcome(pd.Series(losses), job.mean_test_loss(search.best_params_))

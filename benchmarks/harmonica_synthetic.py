@@ -13,7 +13,7 @@ import pandas as pd
 from benchmarks.stand_in import StandIn
 from benchmarks.tables import PLACEHOLDER_DATA
 from sksearch import HarmonicaSearchCV, HyperbandSearchCV
-from sksearch._schedules.harmonica.sparse_recovery import explain
+from sksearch._papers.harmonica.sparse_recovery import explain
 
 Polynomial = dict[tuple[int, ...], float]
 _SMALLEST_WEIGHTS = 100, 10, 1  # of each level; the largest is twice that

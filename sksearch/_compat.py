@@ -8,6 +8,7 @@ from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._search import _yield_masked_array_for_each_param as param_columns
+from sklearn.utils import _safe_indexing as safe_indexing
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.metaestimators import _safe_split as safe_split
@@ -30,6 +31,7 @@ __all__ = [
     "fit_context",
     "num_samples",
     "param_columns",
+    "safe_indexing",
     "safe_split",
 ]
 
@@ -87,6 +89,10 @@ def settings_beside_params(estimator: Any) -> tuple[Any, str]:
     """What `clone` copies although `get_params` omits it: output format and metadata requests."""
     requests = getattr(estimator, "_metadata_request", "")
     return getattr(estimator, "_sklearn_output_config", None), str(requests)
+
+
+def check_step_names(pipeline: Any) -> None:
+    pipeline._validate_names([name for name, _ in pipeline.steps])
 
 
 def has_callbacks(estimator: Any) -> bool:

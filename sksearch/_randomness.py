@@ -72,10 +72,15 @@ def seeded_globals(seed: int) -> Iterator[None]:
         _thread.is_borrowing = was_borrowing
 
 
-def reseed_if_borrowed(seed: int) -> None:
+def reseed_if_borrowed(seed: int | None) -> None:
     """Does nothing unless this thread is inside `seeded_globals`."""
-    if getattr(_thread, "is_borrowing", False):
+    if seed is not None and getattr(_thread, "is_borrowing", False):
         _seed_globals(seed)
+
+
+def borrowed_states() -> GeneratorStates | None:
+    """None unless this thread is inside `seeded_globals`."""
+    return global_states() if getattr(_thread, "is_borrowing", False) else None
 
 
 def may_borrow_globals() -> bool:

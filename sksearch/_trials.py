@@ -1,4 +1,4 @@
-"""The units of work, as the schedules, the runner and the record all know them."""
+"""The units of work, as the policies, the driver and the ledger all know them."""
 
 import math
 from dataclasses import dataclass
@@ -33,3 +33,12 @@ def finite_mean(scores: list[float]) -> float:
     """The score over several folds. It is NaN, a failure, unless each of them is finite."""
     mean = sum(scores) / len(scores)
     return mean if math.isfinite(mean) else math.nan
+
+
+class Observation(NamedTuple):
+    """A score on one group of folds. It is NaN for a failure."""
+
+    candidate: int
+    resources: int
+    group: int
+    score: float

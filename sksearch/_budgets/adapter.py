@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sksearch._budgets.freezing import Frozen, freeze
+from sksearch._budgets.freezing import PausedModel, freeze
 from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.subclasses import is_unmodified
 
@@ -15,7 +15,7 @@ from sksearch._budgets.subclasses import is_unmodified
 class FitContext:
     """What a model may need to know to keep out of the way of other fits."""
 
-    seed: int
+    seed: int | None
     scorer: Any = None  # None for the refit
     is_trained_directly: bool = True  # False inside a wrapper that we do not look through
     n_threads: int | None = None
@@ -28,8 +28,8 @@ class Adapter:
     unit = "steps"
     lists_its_parameters = True  # in get_params, also those that are not set
     has_aliases = False  # several names for the count of steps
-    takes_turns = False  # whether fits in one process must run one at a time
-    smallest_guide = 0.0  # the share of its steps below which scores tend to mislead
+    runs_one_at_a_time = False  # whether fits in one process must run one at a time
+    min_informative_fraction = 0.0  # the fraction of its steps below which scores tend to mislead
     has_slow_learners = False  # whether the best settings may trail until late
     row_exponent = 1.0  # how the cost of a fit grows with the rows
 
@@ -98,8 +98,8 @@ class Adapter:
         return model
 
     def train(
-        self, model: Any, request: TrainingRequest, paused: Frozen | None
-    ) -> tuple[Any, Frozen | None]:
+        self, model: Any, request: TrainingRequest, paused: PausedModel | None
+    ) -> tuple[Any, PausedModel | None]:
         """The model at the requested budget and, where it can go on later, its paused form."""
         if not (paused or request.will_pause) or not self._counts_steps(model, request):
             return request.fit(model), None
@@ -122,7 +122,7 @@ class Boosting(Adapter):
     """A small learning rate looks bad for a long time."""
 
     unit = "trees"
-    smallest_guide = 1 / 3
+    min_informative_fraction = 1 / 3
     has_slow_learners = True
 
     def is_automatic_budget(self, model: Any) -> bool:

@@ -1,10 +1,13 @@
-"""Paused models as bytes in host memory, which are easy to count, ship and spill."""
+"""Models as bytes in host memory, which are easy to count, ship, spill and copy."""
 
 import io
+import pickle
 from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 from weakref import WeakValueDictionary
+
+from sklearn.frozen import FrozenEstimator
 
 from sksearch._compat import cloudpickle
 
@@ -12,7 +15,7 @@ _pinned: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
-class Frozen:
+class PausedModel:
     data: bytes
     reached: int  # the steps that it has had
     pins: tuple[Any, ...] = ()  # keeps alive the classes and functions that `data` points to
@@ -29,23 +32,22 @@ class ModelPickler(cloudpickle.Pickler):
     """With `pins`, code defined in a script or a function is pointed to, not copied.
 
     Loading a copy of a class in the process that defined it would overwrite the original's
-    attributes.
+    attributes. A frozen estimator is pointed to as well, as it is by its clones.
     """
 
     pins: list[Any] | None = None
 
     def reducer_override(self, obj: Any) -> Any:
         is_code = isinstance(obj, type | FunctionType)
-        if self.pins is None or not is_code:
-            return super().reducer_override(obj)
-        if obj.__module__ != "__main__" and "<" not in obj.__qualname__:
+        is_local = is_code and (obj.__module__ == "__main__" or "<" in obj.__qualname__)
+        if self.pins is None or not (is_local or isinstance(obj, FrozenEstimator)):
             return super().reducer_override(obj)
         _pinned[id(obj)] = obj
         self.pins.append(obj)
         return _pinned_object, (id(obj),)
 
 
-def freeze(model: Any, reached: int, in_callers_process: bool) -> Frozen | None:
+def freeze(model: Any, reached: int, in_callers_process: bool) -> PausedModel | None:
     """None if the model cannot be pickled; it is then trained from scratch at its next rung."""
     buffer = io.BytesIO()
     pickler = ModelPickler(buffer)
@@ -54,4 +56,19 @@ def freeze(model: Any, reached: int, in_callers_process: bool) -> Frozen | None:
         pickler.dump(model)
     except Exception:
         return None
-    return Frozen(buffer.getvalue(), reached, tuple(pickler.pins or ()))
+    return PausedModel(buffer.getvalue(), reached, tuple(pickler.pins or ()))
+
+
+class Snapshot:
+    """Gives copies within one process, several times faster than `deepcopy`."""
+
+    def __init__(self, frozen: PausedModel) -> None:
+        self._frozen, self.size = frozen, len(frozen.data)
+
+    @classmethod
+    def of(cls, value: Any) -> "Snapshot | None":
+        frozen = freeze(value, 0, in_callers_process=True)
+        return cls(frozen) if frozen else None
+
+    def copy(self) -> Any:
+        return pickle.loads(self._frozen.data)

@@ -9,7 +9,7 @@ class TrainingRequest:
     X: Any
     y: Any
     fit_params: dict[str, Any]
-    seed: int
+    seed: int | None
     parameter: str | None = None  # the model's own name for the resource, if it has one
     target: int = 0  # the value of that parameter to reach
     full: int | None = None  # its value at the full budget, by which a schedule may plan

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from sksearch._randomness import derive_seed
+from sksearch._resource import SMALLEST_FOLD_WORTH_CUTTING
 
 _FEWEST_ROWS = 60
 _ROWS_PER_CLASS = 5
-SMALLEST_FOLD_WORTH_CUTTING = 500
 _LARGEST_RATIO = 81  # of a fold to its smallest subset
 
 
@@ -31,9 +31,9 @@ def informative_rows(n_rows: int, classes: np.ndarray | None, factor: float) -> 
     fewest = max(_FEWEST_ROWS, n_rows // _LARGEST_RATIO)
     if classes is not None:
         counts = [np.bincount(column) for column in classes.T]
-        rarest_share = min(count.min() for count in counts) / len(classes)
+        rarest_fraction = min(count.min() for count in counts) / len(classes)
         # One very rare class must not take away every rung.
-        for_rarest = min(_ROWS_PER_CLASS / rarest_share, n_rows // factor**2)
+        for_rarest = min(_ROWS_PER_CLASS / rarest_fraction, n_rows // factor**2)
         fewest = max(fewest, int(for_rarest), _ROWS_PER_CLASS * max(map(len, counts)))
     return min(fewest, n_rows)
 

@@ -1,11 +1,12 @@
 """Which parameter counts an estimator's trees or epochs, and whether one fit serves all counts."""
 
+from numbers import Integral
 from typing import Any
 
 from sksearch._budgets.adapter import Adapter
 from sksearch._budgets.libraries import adapter_for
 from sksearch._budgets.request import TrainingRequest
-from sksearch._budgets.wrappers import can_unwrap, inner_model
+from sksearch._budgets.wrappers import can_unwrap, inner_model, params_reaching
 
 
 def adapter_of(estimator: Any) -> Adapter:
@@ -27,14 +28,13 @@ def shares_fits(estimator: Any, fit_params: dict[str, Any], scorer: Any) -> bool
     prefix, model = inner_model(estimator)
     if prefix and not can_unwrap(estimator):
         return False
-    routed = {
-        name: value
-        for path, value in fit_params.items()
-        for steps, _, name in [path.rpartition("__")]
-        if not steps or f"{steps}__" in prefix
-    }
+    routed = params_reaching(fit_params, prefix)
     adapter = adapter_for(model)
     request = TrainingRequest(
         None, None, routed, seed=0, parameter=adapter.step_parameter(model), scorer=scorer
     )
     return adapter.can_share(model, request)
+
+
+def is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0

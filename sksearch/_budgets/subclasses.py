@@ -13,6 +13,8 @@ def is_unmodified(cls: type, known: tuple[type, ...], allowed: tuple[str, ...] =
 
     It may override the names that start with one of `allowed`.
     """
+    if cls in known:
+        return True
     parent = next((each for each in cls.__mro__ if each in known), None)
     if parent is None:
         return False

@@ -1,4 +1,4 @@
-"""The arguments that shape a budgeted search, and the checks that need no data."""
+"""The arguments that shape a search, and their checks."""
 
 import math
 from collections.abc import Mapping
@@ -8,17 +8,46 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from sksearch._budgets.configuring import configured
+from sksearch._budgets.libraries import check_can_be_split
 from sksearch._budgets.wrappers import inner_model
-from sksearch._execution.clock import Deadline, as_seconds
-from sksearch._execution.job import configured
-from sksearch._execution.workers.backends import dask_backend
+from sksearch._compat import safe_split
+from sksearch._execution.driver.clock import Deadline, as_seconds
+from sksearch._execution.pools.backends import dask_backend
+from sksearch._inputs import Fold, Inputs
 from sksearch._space.space import Params, Space
 from sksearch._space.translation import warn_of_shorthand
 
 
 @dataclass(frozen=True)
-class Arguments:
+class ExecutionArguments:
+    """Those that say how fits are run."""
+
     estimator: Any
+    max_fit_time: Any
+    devices: Any
+    n_jobs: int | None
+    refit: Any
+    verbose: int
+    pre_dispatch: int | str
+    error_score: float | Literal["raise"]
+    return_train_score: bool
+    share: bool = True
+
+    @classmethod
+    def of(cls, search: Any) -> Self:
+        return cls(*(_plain(getattr(search, field.name)) for field in fields(cls)[:-1]))
+
+    def seconds_per_fit(self) -> float | None:
+        seconds = as_seconds(self.max_fit_time, "max_fit_time")
+        return seconds if math.isfinite(seconds) else None
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """Those of a budgeted search."""
+
+    execution: ExecutionArguments
     param_distributions: Any
     param_grid: Any
     n_iter: int | Literal["auto"] | None
@@ -30,18 +59,10 @@ class Arguments:
     n_brackets: int | Literal["auto", "all"]
     racing: bool | Literal["auto"]
     max_time: Any
-    max_fit_time: Any
-    devices: Any
-    n_jobs: int | None
-    refit: Any
-    verbose: int
-    pre_dispatch: int | str
-    error_score: float | Literal["raise"]
-    return_train_score: bool
 
     @classmethod
-    def of(cls, search: Any) -> Self:
-        return cls(*(_plain(getattr(search, field.name)) for field in fields(cls)))
+    def of(cls, search: Any, execution: ExecutionArguments) -> Self:
+        return cls(execution, *(_plain(getattr(search, field.name)) for field in fields(cls)[1:]))
 
     def space(self) -> Space:
         if (self.param_distributions is None) == (self.param_grid is None):
@@ -66,16 +87,17 @@ class Arguments:
     def variants(self, space: Space) -> list[list[Any]]:
         """For each branch the estimator, once for each way in which the space restructures it."""
         return [
-            [_try(self.estimator, p, "the search space") for p in space.structural_examples(branch)]
+            [
+                _try(self.execution.estimator, p, "the search space")
+                for p in space.structural_examples(branch)
+            ]
             for branch in range(space.n_branches)
         ]
 
     def initial_variants(self) -> list[Any]:
-        return [_try(self.estimator, p, "initial_params") for p in self.initial_settings()]
-
-    def seconds_per_fit(self) -> float | None:
-        seconds = as_seconds(self.max_fit_time, "max_fit_time")
-        return seconds if math.isfinite(seconds) else None
+        return [
+            _try(self.execution.estimator, p, "initial_params") for p in self.initial_settings()
+        ]
 
     def check_stopping_rule(self) -> None:
         has_time_limit = math.isfinite(Deadline(self.max_time).seconds)
@@ -127,3 +149,10 @@ def check_devices(devices: Any, variants: list[Any]) -> None:
                 f"devices needs a model with a device parameter, such as a skorch net, and "
                 f"{type(model).__name__} has none. Use devices=None."
             )
+
+
+def check_rows_can_be_taken(estimator: Any, inputs: Inputs, fold: Fold) -> None:
+    check_can_be_split(inputs.X)
+    if not len(fold[0]):
+        raise ValueError("cv made a split without training rows. Use fewer splits, or more data.")
+    safe_split(estimator, inputs.X, None, fold[0][:1])  # checks the shape of a precomputed kernel

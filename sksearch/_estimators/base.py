@@ -17,9 +17,9 @@ from sksearch._compat import (
     is_inside_callback_parent,
     named_scorers,
 )
-from sksearch._execution.inputs import Fold, Inputs, split_once
+from sksearch._inputs import Fold, Inputs, split_once
+from sksearch._results.ledger import Ledger
 from sksearch._results.outcome import SINGLE_METRIC
-from sksearch._results.record import Record
 from sksearch._warning import warn_user
 
 
@@ -64,9 +64,9 @@ class SearchBase(BaseSearchCV):
     def _recorded_error_score(self) -> float:
         return math.nan if self.error_score == "raise" else float(self.error_score)
 
-    def _store_metrics(self, record: Record, inputs: Inputs) -> list[str]:
+    def _store_metrics(self, ledger: Ledger, inputs: Inputs) -> list[str]:
         """A callable that returns several tells their names only when it has scored."""
-        metrics = record.metrics or list(named_scorers(inputs.scorer) or [SINGLE_METRIC])
+        metrics = ledger.metrics or list(named_scorers(inputs.scorer) or [SINGLE_METRIC])
         self.multimetric_ = metrics != [SINGLE_METRIC]
         return metrics
 

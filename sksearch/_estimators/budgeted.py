@@ -1,8 +1,7 @@
 """The shared `fit` of the searches that give candidates growing budgets."""
 
 import os
-import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral, Real
@@ -14,36 +13,35 @@ from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
-from sksearch._budgets.training import seeded_fit
+from sksearch._checkpoint.store import FitStore, StaleFitsError
 from sksearch._compat import Interval, StrOptions, fit_context
-from sksearch._estimators.arguments import Arguments
+from sksearch._estimators.arguments import Arguments, ExecutionArguments
 from sksearch._estimators.autolog import logged_as_one_run
 from sksearch._estimators.base import SearchBase
-from sksearch._estimators.grid_search import as_grid_search
-from sksearch._estimators.plan import describe
-from sksearch._estimators.schedulers import with_near_best
-from sksearch._estimators.setup import Setup
-from sksearch._estimators.wiring import fit_keys, open_runner
-from sksearch._execution.checkpoint.file import CheckpointFile
-from sksearch._execution.checkpoint.resumption import Resumption
-from sksearch._execution.checkpoint.store import FitStore, StaleFitsError
-from sksearch._execution.clock import Deadline
-from sksearch._execution.inputs import Inputs
-from sksearch._execution.interrupts import interrupts_resurface
-from sksearch._execution.job import configured
-from sksearch._randomness import derive_seed, may_borrow_globals, resolve_seed
+from sksearch._estimators.setup import set_up
+from sksearch._estimators.wiring import Parts, open_checkpoint
+from sksearch._execution.driver.clock import Deadline
+from sksearch._execution.driver.runner import Runner
+from sksearch._inputs import Fold, Inputs
+from sksearch._policy.protocol import Policy
+from sksearch._policy.schedule import Schedule, UnusableFoldsError
+from sksearch._race.defaults import with_near_best
+from sksearch._race.description import describe
+from sksearch._race.problem import Problem
+from sksearch._randomness import resolve_seed
+from sksearch._results.as_grid_search import as_grid_search
 from sksearch._results.cv_results import column_label, grid_columns, schedule_columns, select_rows
 from sksearch._results.evidence import Evidence
 from sksearch._results.failures import report_failures
-from sksearch._results.record import Record, folds_had
-from sksearch._schedules.schedule import Schedule, Scheduler
+from sksearch._results.ledger import Ledger
+from sksearch._results.winner import finalists
 
 COUNT = Interval(Integral, 1, None, closed="left")
 AUTO = StrOptions({"auto"})
 
 
 class BudgetedSearch(SearchBase):
-    """A subclass supplies the scheduler, and stores whatever that has to say."""
+    """A subclass supplies the policy, and stores whatever that has to say."""
 
     _parameter_constraints: dict[str, Any] = {
         **SearchBase._parameter_constraints,
@@ -83,10 +81,10 @@ class BudgetedSearch(SearchBase):
             space, self.cv_results_, self.refit, self.resource_, self.max_resources_
         )
 
-    def _make_scheduler(self, setup: Setup) -> Scheduler:
+    def _make_policy(self, problem: Problem, n_workers: int) -> Policy:
         raise NotImplementedError
 
-    def _store_findings(self, setup: Setup, scheduler: Any, record: Record) -> None:
+    def _store_findings(self, policy: Any, ledger: Ledger) -> None:
         """Set the fitted attributes that only this search has."""
 
     def plan(self, X: Any, y: Any = None, **params: Any) -> Bunch:
@@ -110,8 +108,10 @@ class BudgetedSearch(SearchBase):
         """
         self._validate_params()
         inputs = self._read_inputs(X, y, params)
-        setup = self._set_up(Arguments.of(self), inputs, resolve_seed(self.random_state))
-        return describe(setup, with_near_best(setup, self._make_scheduler(setup)).plan())
+        seed, arguments = resolve_seed(self.random_state), ExecutionArguments.of(self)
+        parts, problem = self._set_up(arguments, inputs, self._split(inputs, seed), seed)
+        policy = with_near_best(problem, self._make_policy(problem, parts.n_workers))
+        return describe(problem, policy.plan())
 
     @logged_as_one_run
     @fit_context(prefer_skip_nested_validation=False)
@@ -133,17 +133,24 @@ class BudgetedSearch(SearchBase):
         """
         deadline = Deadline(self.max_time)
         inputs = self._read_inputs(X, y, params)
+        arguments, seed = ExecutionArguments.of(self), resolve_seed(self.random_state)
         with ExitStack() as stack:
-            setup, store = self._set_up_with_checkpoint(inputs, stack)
+            resumption = None
+            if self.checkpoint is not None:
+                resumption, arguments = open_checkpoint(stack, self, arguments, inputs)
+                seed = resumption.remembered_seed(seed) if self.random_state is None else seed
+            folds = self._split(inputs, seed)
+            parts, problem = self._set_up(arguments, inputs, folds, seed)
+            store = parts.open_store(resumption) if resumption else None
             while True:
                 try:
-                    record, is_exhaustive = self._search(setup, store, deadline)
+                    schedule = self._search(parts, problem, store, deadline)
                     break
                 except StaleFitsError:  # the store has dropped them
-                    setup = Setup(setup.arguments, inputs, setup.folds, setup.seed)
-        self._choose_winner(record, is_exhaustive)
+                    parts, problem = self._set_up(arguments, inputs, folds, seed)
+        self._choose_winner(schedule)
         if self.refit:
-            self._refit(setup)
+            self._store_refitted(*parts.refit(self.best_params_))
         self._store_scorer(inputs)
         return self
 
@@ -169,110 +176,72 @@ class BudgetedSearch(SearchBase):
             raise NotFittedError(f"This {type(self).__name__} has no results yet. Call fit first.")
         return self._evidence.importances()
 
-    def _set_up(self, arguments: Arguments, inputs: Inputs, seed: int) -> Setup:
-        return Setup(arguments, inputs, self._split(inputs, seed), seed)
+    def _set_up(
+        self, execution: ExecutionArguments, inputs: Inputs, folds: list[Fold], seed: int
+    ) -> tuple[Parts, Problem]:
+        arguments = Arguments.of(self, execution)
+        return set_up(arguments, inputs, folds, seed, self._check_refit_for_multimetric)
 
-    def _set_up_with_checkpoint(
-        self, inputs: Inputs, stack: ExitStack
-    ) -> tuple[Setup, FitStore | None]:
-        arguments, seed = Arguments.of(self), resolve_seed(self.random_state)
-        if self.checkpoint is None:
-            return self._set_up(arguments, inputs, seed), None
-        file = stack.enter_context(closing(CheckpointFile(self.checkpoint)))
-        arguments = replace(arguments, estimator=configured(self.estimator, {}))
-        resumption = Resumption(file, arguments.estimator, self.scoring, inputs)
-        if self.random_state is None:
-            seed = resumption.shared_seed(seed)
-        setup = self._set_up(arguments, inputs, seed)
-        return setup, resumption.open_store(
-            seed, setup.folds, fit_keys(setup), setup.n_workers, arguments.return_train_score
-        )
+    def _schedule(self, parts: Parts, problem: Problem) -> tuple[Policy, Schedule]:
+        policy = self._make_policy(problem, parts.n_workers)
+        return policy, Schedule(with_near_best(problem, policy), problem.ledger)
 
     def _search(
-        self, setup: Setup, store: FitStore | None, deadline: Deadline
-    ) -> tuple[Record, bool]:
-        """The record, and whether the search was exhaustive."""
-        scheduler = self._make_scheduler(setup)
-        schedule = Schedule(with_near_best(setup, scheduler), setup.history)
-        record = Record(len(setup.folds), self.refit, self._check_refit_for_multimetric)
+        self, parts: Parts, problem: Problem, store: FitStore | None, deadline: Deadline
+    ) -> Schedule:
+        policy, schedule = self._schedule(parts, problem)
         with ExitStack() as stack:
-            runner = open_runner(
-                stack,
-                setup,
-                schedule=schedule,
-                record=record,
-                store=store,
-                deadline=deadline,
-                title=type(self).__name__,
-            )
+            title = type(self).__name__
+            dispatcher = parts.open_dispatcher(stack, schedule.plan, store, deadline, title)
             self._forget_previous_fit()
             try:
-                runner.run()
+                while True:
+                    try:
+                        Runner(schedule, dispatcher).run()
+                        return schedule
+                    except UnusableFoldsError as error:  # the dispatcher keeps the finished fits
+                        unusable = problem.unusable_folds | error.folds
+                        problem = replace(problem, unusable_folds=unusable)
+                        policy, schedule = self._schedule(parts, problem)
             finally:  # so that Ctrl-C and errors leave the finished evaluations behind
                 if not (store and store.has_unchecked_fits):
                     self.n_reused_fits_ = store.n_reused if store else 0
-                    self._store_results(setup, record)
-                    self._store_findings(setup, scheduler, record)
-        return record, schedule.plan.is_exhaustive
+                    self._store_results(parts, schedule)
+                    self._store_findings(policy, schedule.ledger)
 
-    def _store_results(self, setup: Setup, record: Record) -> None:
-        rows, resource = record.rows(), setup.resource
-        if not rows:
+    def _store_results(self, parts: Parts, schedule: Schedule) -> None:
+        ledger, resource = schedule.ledger, parts.resource
+        if not (rows := ledger.rows()):
             return
-        settings = [setup.candidates.params[row.trial.candidate] for row in rows]
-        params = list(map(dict, settings))
+        params = [dict(parts.candidates.params[row.trial.candidate]) for row in rows]
         if not resource.is_own_setting:  # else best_params_ would not reproduce the winner
             for setting, row in zip(params, rows, strict=True):
                 setting[resource.name] = row.trial.resources
         self.cv_results_ = grid_columns(
             rows,
             params,
-            self._store_metrics(record, setup.inputs),
-            n_folds=record.n_folds,
+            self._store_metrics(ledger, parts.inputs),
+            n_folds=ledger.n_splits,
             error_score=self._recorded_error_score(),
             with_train=self.return_train_score,
+            is_exhaustive=schedule.plan.is_exhaustive,
         ) | schedule_columns(rows)
-        self.n_splits_ = len(setup.folds)
+        self.n_splits_ = ledger.n_splits
         self.resource_ = resource.name
         self.min_resources_ = int(self.cv_results_["n_resources"].min())
-        self.max_resources_ = resource.maximum or (record.leader or rows[-1]).trial.resources
-        self._evidence = Evidence(
-            branches=setup.candidates.space.branches,
-            results=dict(self.cv_results_),
-            settings=settings,
-            points=np.array([setup.candidates.points[row.trial.candidate] for row in rows]),
-            had_folds=folds_had(rows, record.n_folds),
-            failed=np.array([row.failed for row in rows]),
-            full=self.max_resources_,
-            metric=column_label(record.driving_metric),
+        self.max_resources_ = resource.maximum or (ledger.leader or rows[-1]).trial.resources
+        self._evidence = Evidence.of(
+            ledger, parts.candidates, self.cv_results_, self.max_resources_
         )
 
-    def _choose_winner(self, record: Record, is_exhaustive: bool) -> None:
-        results = self.cv_results_
-        is_full = (results["n_resources"] == self.max_resources_) & (
-            results["n_folds"] == record.n_folds
-        )
-        finalists = np.flatnonzero(is_full & [not row.failed for row in record.rows()])
-        if not len(finalists) and is_exhaustive:
-            # GridSearchCV goes on without any finite score, as long as something was fitted.
-            fitted = [
-                not all(fit.fit_error for fit in row.outcomes.values()) for row in record.rows()
-            ]
-            finalists = np.flatnonzero(fitted)
-        report_failures(record, self._recorded_error_score(), has_winner=len(finalists) > 0)
+    def _choose_winner(self, schedule: Schedule) -> None:
+        ledger = schedule.ledger
+        rows = finalists(ledger, self.max_resources_, schedule.plan.is_exhaustive)
+        report_failures(ledger, self._recorded_error_score(), has_winner=len(rows) > 0)
         if self.multimetric_ and not self.refit:
             return
-        label = column_label(record.driving_metric)
+        label = column_label(ledger.driving_metric)
         if self.multimetric_ and isinstance(self.refit, str):
             label = self.refit
-        chosen = self._select_best_index(self.refit, label, select_rows(results, finalists))
-        self._store_best(int(finalists[chosen]), label)
-
-    def _refit(self, setup: Setup) -> None:
-        estimator, inputs = configured(setup.arguments.estimator, self.best_params_), setup.inputs
-        data = (inputs.X,) if inputs.y is None else (inputs.X, inputs.y)
-        seed = derive_seed(setup.seed, "refit")
-        start = time.perf_counter()
-        with seeded_fit(estimator, seed, owns_globals=may_borrow_globals()), interrupts_resurface():
-            estimator.fit(*data, **inputs.fit_params)
-        self._store_refitted(estimator, time.perf_counter() - start)
+        chosen = self._select_best_index(self.refit, label, select_rows(self.cv_results_, rows))
+        self._store_best(int(rows[chosen]), label)

@@ -2,30 +2,20 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import timedelta
-from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from sksearch._compat import Interval, StrOptions
-from sksearch._estimators import schedulers
 from sksearch._estimators.budgeted import AUTO, COUNT, BudgetedSearch
 from sksearch._estimators.docstrings import with_shared_docs
-from sksearch._estimators.setup import Setup
-from sksearch._results.record import Record
-from sksearch._schedules.halving import SuccessiveHalving
-from sksearch._schedules.harmonica.scheduler import Harmonica, StageSettings
-from sksearch._schedules.hyperband.scheduler import Hyperband
-from sksearch._schedules.rungs import Rungs
-from sksearch._schedules.schedule import Scheduler, Settings
-from sksearch._space.candidates import Sampler
+from sksearch._policy.protocol import Policy
+from sksearch._race import defaults
+from sksearch._race.problem import Problem
+from sksearch._results.ledger import Ledger
 from sksearch._warning import warn_user
-
-_RANDOM_CANDIDATES = 20
-_FEWEST_STAGE_ROWS = 800  # fewer save little, and show effects that more rows do not have
 
 
 @with_shared_docs
@@ -139,70 +129,39 @@ class HarmonicaSearchCV(BudgetedSearch):
     ) -> None:
         self._store_arguments(locals())
 
-    def _make_scheduler(self, setup: Setup) -> Scheduler:
-        if self.base_search == "random" and setup.rungs is None:
+    def _make_policy(self, problem: Problem, n_workers: int) -> Policy:
+        resource, stage_resources = problem.resource, _unless_auto(self.stage_resources)
+        if self.base_search == "random" and resource.maximum is None:
             raise ValueError(
                 "base_search='random' needs a full budget. Set max_resources, or choose another "
                 "base_search."
             )
-        is_raced = setup.history.folds.is_raced
-        stages = StageSettings(
-            self._stage_resources(setup),
-            full=setup.resource.maximum,
+        if stage_resources and resource.maximum and stage_resources > resource.maximum:
+            raise ValueError(
+                f"stage_resources={stage_resources} is more than the full budget of "
+                f"{resource.name}={resource.maximum}. Lower it, or use 'auto'."
+            )
+        return defaults.harmonica(
+            problem,
+            self.base_search,
+            stage_resources and int(stage_resources),
             n_stages=_unless_auto(self.n_stages),
             n_candidates=_unless_auto(self.n_stage_candidates),
             degree=self.degree,
             n_terms=self.n_terms,
             n_minimizers=self.n_minimizers,
             alpha=_unless_auto(self.alpha),
-            base_races=is_raced and self.base_search not in ("halving", "random"),
-            refines=self.base_search == self.n_brackets == "auto" and setup.rungs is not None,
-        )
-        make_base = partial(self._make_base, setup)
-        return Harmonica(
-            setup.sampler, setup.history, setup.settings, stages, make_base, setup.schedule_seed
         )
 
-    def _stage_resources(self, setup: Setup) -> int:
-        if isinstance(self.stage_resources, str):
-            if not setup.unraced_rungs:
-                return setup.resource.minimum
-            full = setup.unraced_rungs.full
-            smallest = setup.resource.smallest_guiding_budget
-            if setup.resource.is_rows:
-                smallest = min(_FEWEST_STAGE_ROWS, full)
-            return next(level for level in setup.unraced_rungs.levels[-3:] if level >= smallest)
-        if setup.rungs and self.stage_resources > setup.rungs.full:
-            raise ValueError(
-                f"stage_resources={self.stage_resources} is more than the full budget of "
-                f"{setup.resource.name}={setup.rungs.full}. Lower it, or use 'auto'."
-            )
-        return int(self.stage_resources)
-
-    def _make_base(self, setup: Setup, sampler: Sampler, settings: Settings) -> Scheduler:
-        if self.base_search == "hyperjump":
-            jump = schedulers.jump_settings(self, setup)
-            return schedulers.hyperjump(setup, sampler, settings, jump)
-        if self.base_search == "random" and setup.rungs:
-            if settings.n_iter == "auto" and len(setup.rungs.levels) > 1:
-                settings = replace(settings, n_iter=_RANDOM_CANDIDATES + len(settings.initial))
-            one_rung = Rungs(setup.rungs.full, setup.rungs.full, self.factor)
-            return Hyperband(
-                sampler, setup.history, one_rung, settings, SuccessiveHalving(setup.history)
-            )
-        if self.base_search == "halving":
-            settings = replace(settings, n_brackets=1)
-        return schedulers.hyperband(setup, sampler, settings)
-
-    def _store_findings(self, setup: Setup, scheduler: Any, record: Record) -> None:
-        if rows := record.rows():
+    def _store_findings(self, policy: Any, ledger: Ledger) -> None:
+        if rows := ledger.rows():
             self.cv_results_["stage"] = np.array([row.trial.stage for row in rows])
         self.terms_ = [
             {"stage": term.stage, "parameters": term.parameters, "weight": term.weight}
-            for term in scheduler.findings
+            for term in policy.findings
             if term.is_kept
         ]
-        if scheduler.found_only_noise:
+        if policy.found_only_noise:
             warn_user(
                 "No parameter's effect stood out from the noise, so none was fixed and the base "
                 "search ran on the whole space. Raise stage_resources or n_stage_candidates to "

@@ -16,24 +16,25 @@ from sksearch._compat import Interval, StrOptions, fit_context
 from sksearch._estimators.autolog import logged_as_one_run
 from sksearch._estimators.base import SearchBase
 from sksearch._estimators.hoag_docstring import HOAG_DOCSTRING
-from sksearch._execution.clock import Deadline
-from sksearch._execution.inputs import Inputs
-from sksearch._execution.progress import Progress
+from sksearch._execution.driver.clock import Deadline
+from sksearch._execution.driver.progress import Progress
+from sksearch._fold_groups import FoldGroups
 from sksearch._hypergradient.descent.steps import STEP_RULES
 from sksearch._hypergradient.descent.tolerances import TOLERANCE_DECAYS
 from sksearch._hypergradient.folds import ScoringOptions
-from sksearch._hypergradient.iterations import Iterations, Settings
+from sksearch._hypergradient.iterations import DescentOptions, Iterations
 from sksearch._hypergradient.log import IterationLog
 from sksearch._hypergradient.preparation import prepared_iterations
 from sksearch._hypergradient.refit import refit
 from sksearch._hypergradient.search import Findings, run_search
 from sksearch._hypergradient.solver_check import solver_warning
 from sksearch._hypergradient.tuning import Tuning, read_tuning
+from sksearch._inputs import Inputs
 from sksearch._randomness import derive_seed, may_borrow_globals, resolve_seed, seeded_globals
 from sksearch._results.cv_results import column_label
 from sksearch._results.failures import report_failures
+from sksearch._results.ledger import Ledger
 from sksearch._results.outcome import SINGLE_METRIC
-from sksearch._results.record import Record
 from sksearch._warning import warn_user
 
 
@@ -131,7 +132,7 @@ class HOAGRegularizationCV(SearchBase):
         self._store_scorer(inputs)
         return self
 
-    def _check_arguments(self, y: Any) -> tuple[Tuning, Settings]:
+    def _check_arguments(self, y: Any) -> tuple[Tuning, DescentOptions]:
         tuning = read_tuning(self.estimator, self.param_bounds, self.param_grid)
         if self.feature_groups is not None and not tuning.model.has_column_penalties:
             raise ValueError(
@@ -144,7 +145,7 @@ class HOAGRegularizationCV(SearchBase):
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         by_loss = self.scoring is None and not tuning.is_grid and tuning.model.prefers_its_loss
-        return tuning, Settings(
+        return tuning, DescentOptions(
             step=self.step,
             tolerance_decay=self.tolerance_decay,
             max_iter=self.max_iter,
@@ -154,12 +155,14 @@ class HOAGRegularizationCV(SearchBase):
             scoring=ScoringOptions(self.refit, self.error_score, self.return_train_score, by_loss),
         )
 
-    def _search(self, tuning: Tuning, settings: Settings, inputs: Inputs) -> Iterations:
+    def _search(self, tuning: Tuning, settings: DescentOptions, inputs: Inputs) -> Iterations:
         splits = self._split(inputs, settings.seed)
         self.n_splits_ = len(splits)
-        record = Record(len(splits), self.refit, self._check_refit_for_multimetric)
+        ledger = Ledger(
+            FoldGroups([1] * len(splits)), None, self.refit, self._check_refit_for_multimetric
+        )
         with Progress(self.verbose, math.inf, "HOAG") as progress:
-            log = IterationLog(record, progress, tuning)
+            log = IterationLog(ledger, progress, tuning)
             with prepared_iterations(
                 tuning, settings, inputs, splits, log, self.feature_groups, self.n_jobs
             ) as iterations:
@@ -167,14 +170,14 @@ class HOAGRegularizationCV(SearchBase):
                     findings = run_search(iterations)
                 finally:  # so that Ctrl-C and errors leave the finished iterations behind
                     self._store_results(log, inputs)
-        report_failures(record, self._recorded_error_score(), has_winner=True)
+        report_failures(ledger, self._recorded_error_score(), has_winner=True)
         self._store_findings(findings, tuning)
         return iterations
 
     def _store_results(self, log: IterationLog, inputs: Inputs) -> None:
-        if rows := log.record.rows():
+        if rows := log.ledger.rows():
             metrics, error_score = (
-                self._store_metrics(log.record, inputs),
+                self._store_metrics(log.ledger, inputs),
                 self._recorded_error_score(),
             )
             self.cv_results_ = log.results(metrics, error_score, self.return_train_score)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sksearch._estimators import schedulers
 from sksearch._estimators.budgeted import BudgetedSearch
 from sksearch._estimators.docstrings import with_shared_docs
-from sksearch._estimators.setup import Setup
-from sksearch._schedules.schedule import Scheduler
+from sksearch._policy.protocol import Policy
+from sksearch._race import defaults
+from sksearch._race.problem import Problem
 
 
 @with_shared_docs
@@ -76,5 +76,5 @@ class HyperbandSearchCV(BudgetedSearch):
     ) -> None:
         self._store_arguments(locals())
 
-    def _make_scheduler(self, setup: Setup) -> Scheduler:
-        return schedulers.hyperband(setup, setup.sampler, setup.settings)
+    def _make_policy(self, problem: Problem, n_workers: int) -> Policy:
+        return defaults.hyperband(problem, problem.sampler, problem.options)

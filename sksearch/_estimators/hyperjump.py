@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from datetime import timedelta
 from numbers import Real
 from typing import Any
@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from sksearch._compat import Interval
-from sksearch._estimators import schedulers
 from sksearch._estimators.budgeted import AUTO, COUNT, BudgetedSearch
 from sksearch._estimators.docstrings import with_shared_docs
-from sksearch._estimators.setup import Setup
-from sksearch._results.record import Record
-from sksearch._schedules.schedule import Scheduler
+from sksearch._papers.hyperjump.brackets import JumpSettings
+from sksearch._policy.protocol import Policy
+from sksearch._race import defaults
+from sksearch._race.problem import Problem
+from sksearch._results.ledger import Ledger
 
-_SHARE = Interval(Real, 0, 1, closed="both")
+_FRACTION = Interval(Real, 0, 1, closed="both")
 
 
 @with_shared_docs
@@ -74,8 +75,8 @@ class HyperJumpSearchCV(BudgetedSearch):
     _parameter_constraints: dict[str, Any] = {
         **BudgetedSearch._parameter_constraints,
         "risk_threshold": [Interval(Real, 0, None, closed="both")],
-        "no_jump_probability": [_SHARE],
-        "random_fraction": [_SHARE],
+        "no_jump_probability": [_FRACTION],
+        "random_fraction": [_FRACTION],
         "best_possible_score": [Interval(Real, None, None, closed="neither"), AUTO],
         "batch_size": [COUNT, AUTO],
     }
@@ -115,9 +116,10 @@ class HyperJumpSearchCV(BudgetedSearch):
     ) -> None:
         self._store_arguments(locals())
 
-    def _make_scheduler(self, setup: Setup) -> Scheduler:
-        jump = schedulers.jump_settings(self, setup)
-        return schedulers.hyperjump(setup, setup.sampler, setup.settings, jump)
+    def _make_policy(self, problem: Problem, n_workers: int) -> Policy:
+        given = {field.name: getattr(self, field.name, "auto") for field in fields(JumpSettings)}
+        jump = defaults.jump_settings(problem, n_workers, **given)
+        return defaults.hyperjump(problem, problem.sampler, problem.options, jump)
 
-    def _store_findings(self, setup: Setup, scheduler: Any, record: Record) -> None:
-        self.jumps_ = [asdict(jump) for jump in setup.history.jumps]
+    def _store_findings(self, policy: Any, ledger: Ledger) -> None:
+        self.jumps_ = [asdict(jump) for jump in ledger.jumps]

@@ -1,1 +1,1 @@
-"""Running the evaluations that a schedule asks for, and keeping their record."""
+"""Getting the fits done that a policy asks for."""

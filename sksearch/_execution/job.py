@@ -3,20 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sklearn.base import clone
-
 from sksearch._budgets.libraries import adapter_for
 from sksearch._budgets.nesting import nested_models
-from sksearch._budgets.resource import Resource
-from sksearch._budgets.step_cache import StepCache
-from sksearch._execution.devices import Devices
-from sksearch._execution.inputs import Inputs
-
-
-def configured(estimator: Any, params: dict[str, Any]) -> Any:
-    """A copy of the estimator with copies of the values, so that neither is ever changed."""
-    estimator = clone(estimator)
-    return estimator.set_params(**clone(params, safe=False)) if params else estimator
+from sksearch._execution.worker.devices import Devices
+from sksearch._inputs import Inputs
+from sksearch._resource import Resource
+from sksearch._sharing.cache import Cache
+from sksearch._sharing.chain import Chain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,10 +19,11 @@ class Job:
     estimator: Any
     inputs: Inputs
     resource: Resource
-    seed: int
+    seed: int | None  # None leaves unseeded models to the global generators
     raise_errors: bool  # error_score="raise"
     return_train_score: bool
-    cache: StepCache
+    chain: Chain
+    cache: Cache
     devices: Devices | None = None
     max_fit_time: float | None = None
     # The rest depends on where the fits run.

@@ -1,48 +1,37 @@
-"""What passes between the dispatcher and a worker."""
+"""What passes between the driver and a worker."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from sksearch._budgets.freezing import Frozen
-from sksearch._execution.warning_scope import HeldWarning
+from sksearch._budgets.freezing import PausedModel
 from sksearch._results.outcome import Outcome
+from sksearch._sharing.planner import Order
 from sksearch._trials import Fit
-
-
-class Stop(NamedTuple):
-    """A point in a model's training at which it is scored."""
-
-    fit: Fit
-    params: dict[str, Any]
-    steps: int  # the value of the task's parameter
-    own_steps: int | None  # its value at the full budget
-    is_full: bool
+from sksearch._warning_scope import HeldWarning
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
-    """Fits on one fold that differ at most in their steps, in ascending order."""
+    """Fits on the same rows of one fold, with the most steps last."""
 
-    stops: tuple[Stop, ...]
-    parameter: str | None  # the one that counts those steps, if any
-    is_searched: bool  # whether the space holds that parameter
-    choices: dict[str, int]  # for each parameter, which of the space's values it has
+    orders: tuple[Order, ...]
+    largest: frozenset[Fit]  # of each model, the fit that starts from its pause and leaves the next
     train: np.ndarray
     test: np.ndarray
-    paused: Frozen | None
     not_after: float  # the time after which it must not start
     is_guess: bool = False
     is_repeat: bool = False  # of a fit that has a score, so it must share nothing with that one
 
-    @property
+    @cached_property
     def fits(self) -> list[Fit]:
-        return [stop.fit for stop in self.stops]
+        return [order.fit for order in self.orders]
 
     @property
     def last(self) -> Fit:
-        return self.stops[-1].fit
+        return self.orders[-1].fit
 
 
 @dataclass
@@ -50,5 +39,8 @@ class Reply:
     """It has no outcomes if the task's time had passed."""
 
     outcomes: dict[Fit, Outcome] = field(default_factory=dict)
-    paused: Frozen | None = None
+    paused: dict[Fit, PausedModel] = field(default_factory=dict)
     warnings: list[HeldWarning] = field(default_factory=list)
+    n_trainings: int = 0
+    # What it spent on each cached piece of work that it used. The outcomes' times include that.
+    cache_seconds: dict[Hashable, float] = field(default_factory=dict)

@@ -13,12 +13,12 @@ from sklearn.base import BaseEstimator, RegressorMixin
 
 from sksearch._budgets.wrappers import can_unwrap
 from sksearch._compat import only_reads_predictions
-from sksearch._execution.inputs import Fold, Inputs
-from sksearch._execution.scoring import FoldScorer
+from sksearch._execution.worker.scoring import FoldScorer
 from sksearch._hypergradient.pipeline import fit_earlier_steps, to_rows, training_rows
 from sksearch._hypergradient.problem import InnerProblem
 from sksearch._hypergradient.scoring.metric import QuickScore
 from sksearch._hypergradient.tuning import Tuning
+from sksearch._inputs import Fold, Inputs
 from sksearch._results.outcome import SINGLE_METRIC, Outcome
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sksearch._execution.clock import Deadline
+from sksearch._execution.driver.clock import Deadline
 from sksearch._hypergradient.descent.box import DEFAULT_RATIOS
 from sksearch._hypergradient.descent.coordinates import coordinate_of, is_ratio
 from sksearch._hypergradient.descent.loop import LimitReached, to_evaluation
@@ -26,7 +26,7 @@ _SAMPLED_ROWS = 200
 
 
 @dataclass(frozen=True)
-class Settings:
+class DescentOptions:
     """The search's arguments that are not about what to tune."""
 
     step: str
@@ -99,7 +99,7 @@ class Iterations:
         tuning: Tuning,
         folds: list[PreparedFold],
         groups: Groups | None,
-        settings: Settings,
+        settings: DescentOptions,
         mapper: Mapper,
         report: Callable[[Iteration], None],
     ) -> None:

@@ -1,31 +1,31 @@
-"""Entering the iterations in the search's record, and showing them as they finish."""
+"""Entering the iterations in the search's ledger, and showing them as they finish."""
 
 import traceback
 from typing import Any
 
 import numpy as np
 
-from sksearch._execution.progress import Progress
+from sksearch._execution.driver.progress import Progress
 from sksearch._hypergradient.iterations import Iteration
 from sksearch._hypergradient.tuning import Tuning
 from sksearch._results.cv_results import Results, column_label, grid_columns
+from sksearch._results.ledger import Ledger
 from sksearch._results.outcome import Outcome
-from sksearch._results.record import Record
 from sksearch._trials import Trial
 
 
 class IterationLog:
-    def __init__(self, record: Record, progress: Progress, tuning: Tuning) -> None:
-        self.record, self._progress, self._tuning = record, progress, tuning
+    def __init__(self, ledger: Ledger, progress: Progress, tuning: Tuning) -> None:
+        self.ledger, self._progress, self._tuning = ledger, progress, tuning
         #: Of the folds that the search does without, by number.
         self.failures: dict[int, Exception] = {}
         self._iterations: dict[int, Iteration] = {}
 
     def add(self, iteration: Iteration) -> None:
-        number, folds = iteration.number, range(self.record.n_folds)
+        number, folds = iteration.number, range(self.ledger.n_splits)
         solved = iter(iteration.outcomes)
         outcomes = {fold: self._failure(fold) or next(solved) for fold in folds}
-        self.record.add(Trial(number, 1, tuple(folds), bracket=0, rung=number), outcomes)
+        self.ledger.add(Trial(number, 1, tuple(folds), bracket=0, rung=number), outcomes)
         is_repeat, self._iterations[number] = number in self._iterations, iteration
         if self._progress.shows(1):
             leader = min(self._iterations.values(), key=lambda each: each.standing)
@@ -35,14 +35,14 @@ class IterationLog:
 
     def results(self, metrics: list[str], error_score: float, with_train: bool) -> Results:
         """A grid search's columns and ours. Equal scores are ranked by the validation loss."""
-        rows = self.record.rows()
+        rows = self.ledger.rows()
         iterations = [self._iterations[row.trial.candidate] for row in rows]
         params = [self._tuning.params(iteration.values) for iteration in iterations]
         results = grid_columns(
             rows,
             params,
             metrics,
-            n_folds=self.record.n_folds,
+            n_folds=self.ledger.n_splits,
             error_score=error_score,
             with_train=with_train,
         )
@@ -69,7 +69,7 @@ class IterationLog:
             f"score {iteration.score:.4g}, loss {iteration.loss:.6g}, "
             f"hypergradient {np.linalg.norm(iteration.gradient):.2g}",
         )
-        folds = [fold for fold in range(self.record.n_folds) if fold not in self.failures]
+        folds = [fold for fold in range(self.ledger.n_splits) if fold not in self.failures]
         for fold, score, outcome in zip(folds, iteration.scores, iteration.outcomes, strict=True):
             self._progress.line(3, f"  fold {fold}: score {score:.4g}, {outcome.fit_time:.2f} s")
 

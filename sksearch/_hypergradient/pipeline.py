@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_X_y
 
+from sksearch._budgets.configuring import configured
 from sksearch._budgets.preprocessing import Preprocessed, TrainingData
 from sksearch._budgets.training import seeded_fit
 from sksearch._compat import check_sample_weight
-from sksearch._execution.job import configured
 from sksearch._hypergradient.rows import Rows
 
 
@@ -16,7 +16,7 @@ def fit_earlier_steps(estimator: Any, training: TrainingData, seed: int) -> Prep
     """Those of a clone. Without a pipeline the data passes through."""
     estimator = configured(estimator, {})
     with seeded_fit(estimator, seed, owns_globals=False):
-        return Preprocessed(estimator, training, None)
+        return Preprocessed(estimator, training)
 
 
 def training_rows(model: Any, training: TrainingData) -> Rows:

@@ -6,22 +6,22 @@ from contextlib import contextmanager
 from typing import Any
 
 from sksearch._compat import num_samples
-from sksearch._execution.inputs import Fold, Inputs
-from sksearch._execution.warning_scope import warning_scope
 from sksearch._hypergradient.folds import PreparedFold
 from sksearch._hypergradient.groups.columns import Groups
-from sksearch._hypergradient.iterations import Iterations, Settings
+from sksearch._hypergradient.iterations import DescentOptions, Iterations
 from sksearch._hypergradient.log import IterationLog
 from sksearch._hypergradient.scoring.metric import deciding_metric
 from sksearch._hypergradient.threads import count_threads, fold_threads
 from sksearch._hypergradient.tuning import Tuning
+from sksearch._inputs import Fold, Inputs
 from sksearch._randomness import derive_seed
+from sksearch._warning_scope import warning_scope
 
 
 @contextmanager
 def prepared_iterations(
     tuning: Tuning,
-    settings: Settings,
+    settings: DescentOptions,
     inputs: Inputs,
     splits: list[Fold],
     log: IterationLog,

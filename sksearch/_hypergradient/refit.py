@@ -6,10 +6,10 @@ import numpy as np
 from sklearn.base import clone
 
 from sksearch._budgets.training import seeded_fit
-from sksearch._execution.inputs import Inputs
 from sksearch._hypergradient.groups.columns import with_scaled_columns
 from sksearch._hypergradient.iterations import Iterations
 from sksearch._hypergradient.pipeline import fit_earlier_steps, training_rows
+from sksearch._inputs import Inputs
 
 
 def refit(iterations: Iterations, inputs: Inputs, values: dict[str, Any], seed: int) -> Any:

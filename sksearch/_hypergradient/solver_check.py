@@ -6,8 +6,8 @@ import numpy as np
 from sklearn.base import clone
 
 from sksearch._budgets.training import seeded_fit
-from sksearch._execution.warning_scope import silenced, warning_scope
 from sksearch._hypergradient.iterations import Iteration, Iterations
+from sksearch._warning_scope import silenced, warning_scope
 
 # The losses may differ by these shares of the solution's loss and of a constant prediction's.
 _OF_LOSS, _OF_BASELINE = 0.02, 0.002

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import ParameterGrid
 
+from sksearch._budgets.configuring import configured
 from sksearch._budgets.wrappers import final_model
 from sksearch._compat import check_params
-from sksearch._execution.job import configured
 from sksearch._hypergradient.descent.box import Limits
 from sksearch._hypergradient.descent.coordinates import is_ratio
 from sksearch._hypergradient.models.base import Model

@@ -1,11 +1,11 @@
-"""The record as `cv_results_`."""
+"""The ledger's rows as `cv_results_`."""
 
 from typing import Any
 
 import numpy as np
 
 from sksearch._compat import param_columns
-from sksearch._results.record import Row, folds_had, score_table
+from sksearch._results.rows import Row, find_failures, folds_had, score_table
 
 Results = dict[str, Any]
 
@@ -31,6 +31,7 @@ def grid_columns(
     n_folds: int,
     error_score: float,
     with_train: bool,
+    is_exhaustive: bool = False,
 ) -> Results:
     """Those of `GridSearchCV` alone."""
     budgets = np.array([row.trial.resources for row in rows])
@@ -47,14 +48,18 @@ def grid_columns(
         for side in ("test", "train") if with_train else ("test",):
             name = f"{side}_{column_label(metric)}"
             table = score_table(rows, n_folds, metric, side, error_score)
-            failed = ~np.isfinite(score_table(rows, n_folds, metric, side)).all(axis=1, where=had)
+            usable, failed = find_failures(score_table(rows, n_folds, metric, side), had)
             means, deviations = _mean_and_std(table, had)
-            means[~failed] -= _easiness(table[~failed], had[~failed], budgets[~failed])
+            merit = _corrected_means(table[:, usable], had[:, usable], budgets, failed)
+            if side == "test":
+                _keep_estimates_below_the_best(merit, is_complete, budgets, failed)
+            estimated = ~is_complete & ~failed
+            means[estimated] = _with_unusable_folds(merit, table, had, usable)[estimated]
             results |= {f"split{fold}_{name}": column for fold, column in enumerate(table.T)}
             results[f"mean_{name}"], results[f"std_{name}"] = means, deviations
             if side == "test":
-                _keep_estimates_below_the_best(means, is_complete, budgets, failed)
-                results[f"rank_{name}"] = _ranks(means, budgets, failed)
+                unranked = failed | is_exhaustive & np.isnan(means)  # as in GridSearchCV
+                results[f"rank_{name}"] = _ranks(merit, budgets, unranked)
     return results
 
 
@@ -71,10 +76,28 @@ def select_rows(results: Results, rows: np.ndarray) -> Results:
 
 def _mean_and_std(table: np.ndarray, had: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     n_folds = had.sum(axis=1)
-    with np.errstate(invalid="ignore", over="ignore"):
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         means = np.where(had, table, 0).sum(axis=1) / n_folds
         squares = np.where(had, table - means[:, None], 0) ** 2
         return means, np.sqrt(squares.sum(axis=1) / n_folds)
+
+
+def _corrected_means(
+    table: np.ndarray, had: np.ndarray, budgets: np.ndarray, failed: np.ndarray
+) -> np.ndarray:
+    means, _ = _mean_and_std(table, had)
+    means[~failed] -= _easiness(table[~failed], had[~failed], budgets[~failed])
+    return means
+
+
+def _with_unusable_folds(
+    means: np.ndarray, table: np.ndarray, had: np.ndarray, usable: np.ndarray
+) -> np.ndarray:
+    """Means over the usable folds, as they would be with the score that all get on the others."""
+    if usable.all():
+        return means
+    others = table[had.argmax(axis=0), np.arange(len(usable))][~usable]
+    return (means * usable.sum() + others.sum()) / len(usable)
 
 
 def fold_offsets(complete: np.ndarray) -> np.ndarray:

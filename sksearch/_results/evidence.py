@@ -6,8 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from sksearch._results.cv_results import Results
+from sksearch._results.cv_results import Results, column_label
 from sksearch._results.importances import importances
+from sksearch._results.ledger import Ledger
+from sksearch._results.rows import find_failures, folds_had, score_table
+from sksearch._space.candidates import Candidates
 from sksearch._space.dimensions import identity_of
 from sksearch._space.space import Params, Space
 from sksearch._surrogate.effects import Effects
@@ -29,6 +32,21 @@ class Evidence:
     failed: np.ndarray
     full: int
     metric: str  # the label of the one that drove the search
+
+    @classmethod
+    def of(cls, ledger: Ledger, candidates: Candidates, results: Results, full: int) -> Self:
+        rows, metric = ledger.rows(), ledger.driving_metric
+        had = folds_had(rows, ledger.n_splits)
+        return cls(
+            branches=candidates.space.branches,
+            results=dict(results),
+            settings=[candidates.params[row.trial.candidate] for row in rows],
+            points=np.array([candidates.points[row.trial.candidate] for row in rows]),
+            had_folds=had,
+            failed=find_failures(score_table(rows, ledger.n_splits, metric), had)[1],
+            full=full,
+            metric=column_label(metric),
+        )
 
     @classmethod
     def read(

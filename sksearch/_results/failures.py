@@ -5,17 +5,18 @@ from collections import Counter
 
 from sklearn.exceptions import FitFailedWarning
 
+from sksearch._results.ledger import Ledger
 from sksearch._results.outcome import Outcome
-from sksearch._results.record import Record, mean_score
+from sksearch._results.rows import last_rows, mean_score
 from sksearch._warning import warn_user
 
 _MOST_CAUSES_SHOWN = 10
 _HINT = "Set error_score='raise' to debug them."
 
 
-def report_failures(record: Record, error_score: float, has_winner: bool) -> None:
+def report_failures(ledger: Ledger, error_score: float, has_winner: bool) -> None:
     """Only a candidate's last budget counts: what a larger one cured was the budget's fault."""
-    rows = record.last_rows()
+    rows = last_rows(ledger.rows())
     outcomes = [outcome for row in rows for outcome in row.outcomes.values()]
     n_failed = sum(outcome.fit_error is not None for outcome in outcomes)
     causes = _causes(outcomes)
@@ -30,15 +31,17 @@ def report_failures(record: Record, error_score: float, has_winner: bool) -> Non
             f"scorer suits the estimator and every validation fold.\n{causes}"
         )
     if n_failed:
-        n_fits = sum(len(row.outcomes) for row in record.rows())
+        n_fits = sum(len(row.outcomes) for row in ledger.rows())
         warn_user(
             f"{n_failed} fits failed out of a total of {n_fits}. The score on these train-test "
             f"partitions for these parameters will be set to {error_score}. {_HINT}\n{causes}",
             FitFailedWarning,
         )
         return
-    metrics = record.metrics or [record.driving_metric]
-    if any(math.isnan(mean_score(row.outcomes, metric)) for row in rows for metric in metrics):
+    metrics = ledger.metrics or [ledger.driving_metric]
+    if any(
+        math.isnan(mean_score(row.outcomes.values(), metric)) for row in rows for metric in metrics
+    ):
         warn_user(f"One or more of the test scores are non-finite.\n{causes}")
     if any(_has_non_finite(outcome.train) for outcome in outcomes):
         warn_user("One or more of the train scores are non-finite.")

@@ -21,7 +21,7 @@ def importances(space: Space, scores_at: Scores, columns: Collection[int]) -> di
     parameter alone is changed. That between branches goes to the parameters that tell them apart.
     """
     variance = dict.fromkeys(space.names, 0.0)
-    weights, means = space.branch_shares(), []
+    weights, means = space.branch_probabilities(), []
     for branch, named in enumerate(space.columns_by_branch()):
         varying = {name: column for name, column in named.items() if column in columns}
         scores, effects = _total_effects(space, branch, list(varying.values()), scores_at)

@@ -24,7 +24,6 @@ class Candidates:
         self.space = space
         self.params: list[Params] = []
         self.points: list[np.ndarray] = []
-        self.first_alike: list[int] = []
         # Which value of the space each parameter has, as a number that any process understands.
         self.choices: list[dict[str, int]] = []
         self._value_numbers: dict[Hashable, int] = {}
@@ -39,7 +38,6 @@ class Candidates:
         self.params.append(params)
         self.points.append(point)
         self.choices.append(choices)
-        self.first_alike.append(first)
         return len(self.params) - 1
 
     def _choices_in(self, params: Params) -> dict[str, int]:

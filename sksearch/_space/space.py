@@ -50,10 +50,15 @@ class Space:
     def columns_by_branch(self) -> list[dict[str, int]]:
         return [{self.dimensions[c].name: c for c in columns} for columns in self._columns]
 
+    def listed_values(self) -> list[tuple[str, Any]]:
+        """Each value of each list, with its parameter."""
+        lists = (each for each in self.dimensions if isinstance(each, Choice))
+        return [(d.name, v) for d in lists if not isinstance(d.values, range) for v in d.values]
+
     def branch_of(self, point: np.ndarray) -> int:
         return int(point[0] * len(self._columns))
 
-    def branch_shares(self) -> np.ndarray:
+    def branch_probabilities(self) -> np.ndarray:
         """How often each is drawn."""
         sizes = np.array(self._branch_sizes) if self._draws_by_size else np.ones(self.n_branches)
         return sizes / sizes.sum()

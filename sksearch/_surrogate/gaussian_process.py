@@ -7,7 +7,7 @@ from scipy.linalg import cholesky
 from scipy.linalg.lapack import dpotri, dtrtrs
 from scipy.optimize import minimize
 
-from sksearch._surrogate.kernel import Inputs, Kernel
+from sksearch._surrogate.kernel import Kernel, KernelInputs
 
 _PRIOR_REACH = 3.5
 
@@ -75,7 +75,7 @@ class GaussianProcess:
         weights = dtrtrs(self._factor, self._whitened, lower=True, trans=1)[0]
         return weights @ self._kernel(self.theta, self._inputs, inputs)
 
-    def predict(self, inputs: Inputs) -> "Prediction":
+    def predict(self, inputs: KernelInputs) -> "Prediction":
         assert isinstance(self._kernel, Kernel)
         cross = self._kernel(self.theta, self._inputs, inputs)
         projections = dtrtrs(self._factor, cross, lower=True)[0]
@@ -89,7 +89,7 @@ class Prediction:
         self,
         kernel: Kernel,
         theta: np.ndarray,
-        inputs: Inputs,
+        inputs: KernelInputs,
         projections: np.ndarray,  # whitened covariances with the observations
         whitened: np.ndarray,
     ) -> None:

@@ -9,11 +9,12 @@ The fold terms say that a fold is easy or hard, that it favours some settings, a
 has its own luck. The first two cancel in the mean over folds.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
+
+from sksearch._fold_groups import FoldWeights
 
 ALL_FOLDS = -1  # in place of a fold: the mean over all of them
 
@@ -46,21 +47,15 @@ _N_COUPLING = 5
 _NUGGET, _NOISE, _NOISE_TILT, _ADDITIVE, _FOLD, _FOLD_BY_SETTING, _LUCK = range(5, 12)
 
 
-class Inputs(NamedTuple):
+class KernelInputs(NamedTuple):
     """A row per score."""
 
     features: np.ndarray
     budgets: np.ndarray
     folds: np.ndarray
 
-    def take(self, rows: Any) -> "Inputs":
-        return Inputs(self.features[rows], self.budgets[rows], self.folds[rows])
-
-
-@dataclass(frozen=True)
-class FoldWeights:
-    shares: np.ndarray  # in the mean over folds
-    noise: np.ndarray  # relative variances, which are large for small validation sets
+    def take(self, rows: Any) -> "KernelInputs":
+        return KernelInputs(self.features[rows], self.budgets[rows], self.folds[rows])
 
 
 ONE_FOLD = FoldWeights(np.ones(1), np.ones(1))
@@ -71,7 +66,7 @@ class Kernel:
 
     def __init__(self, groups: np.ndarray, folds: FoldWeights) -> None:
         self._groups, self._n_groups = groups, max(int(groups.max(initial=0)) + 1, 1)
-        has_folds = len(folds.shares) > 1
+        has_folds = len(folds.fractions) > 1
         # A race must carry a learning curve on to the full budget; the paper lets it flatten.
         self._power = 1 if has_folds else 2
         priors = _PRIORS | (_PRIORS_WITH_FOLDS if has_folds else {})
@@ -79,14 +74,16 @@ class Kernel:
         # Distances grow with the dimension, and so must the length over which scores agree.
         lengths = [(length + np.log(self._n_groups) / 2, spread)] * self._n_groups
         self.prior_mean, self.prior_sd = np.array([*priors.values(), *lengths]).T
-        mixtures = np.vstack([np.eye(len(folds.shares)), folds.shares])  # ALL_FOLDS is the last
-        self._contrast = (mixtures - folds.shares) @ (mixtures - folds.shares).T
+        mixtures = np.vstack(
+            [np.eye(len(folds.fractions)), folds.fractions]
+        )  # ALL_FOLDS is the last
+        self._contrast = (mixtures - folds.fractions) @ (mixtures - folds.fractions).T
         self._overlap = has_folds * (mixtures * folds.noise) @ mixtures.T
 
-    def __call__(self, theta: np.ndarray, a: Inputs, b: Inputs) -> np.ndarray:
+    def __call__(self, theta: np.ndarray, a: KernelInputs, b: KernelInputs) -> np.ndarray:
         return _Terms(self, theta, a, b).total
 
-    def variance(self, theta: np.ndarray, a: Inputs) -> np.ndarray:
+    def variance(self, theta: np.ndarray, a: KernelInputs) -> np.ndarray:
         """The diagonal, which does not depend on the setting."""
         scale, gap = np.exp(theta), 1 - a.budgets
         constant, linear, fading, _, tilt = scale[:_N_COUPLING]
@@ -97,18 +94,18 @@ class Kernel:
         by_fold += scale[_LUCK] * self._overlap
         return similarity * coupling + 1.1 + gap**2 + np.diag(by_fold)[a.folds]
 
-    def noise(self, theta: np.ndarray, a: Inputs) -> np.ndarray:
+    def noise(self, theta: np.ndarray, a: KernelInputs) -> np.ndarray:
         """It may grow towards small budgets."""
         return np.exp(theta[_NOISE] + theta[_NOISE_TILT] * (1 - a.budgets))
 
-    def terms(self, theta: np.ndarray, a: Inputs) -> "_Terms":
+    def terms(self, theta: np.ndarray, a: KernelInputs) -> "_Terms":
         return _Terms(self, theta, a, a)
 
 
 class _Terms:
     """The parts of a covariance matrix, which its gradient needs again."""
 
-    def __init__(self, kernel: Kernel, theta: np.ndarray, a: Inputs, b: Inputs) -> None:
+    def __init__(self, kernel: Kernel, theta: np.ndarray, a: KernelInputs, b: KernelInputs) -> None:
         self._kernel, self._theta, self._a = kernel, theta, a
         scale = np.exp(theta)
         lengths = scale[len(_PRIORS) :][kernel._groups]

@@ -3,14 +3,15 @@
 import copy
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from sksearch._fold_groups import FoldWeights
 from sksearch._space.candidates import Candidates
 from sksearch._surrogate.gaussian_process import GaussianProcess, Prediction
-from sksearch._surrogate.kernel import ALL_FOLDS, ONE_FOLD, FoldWeights, Inputs, Kernel
+from sksearch._surrogate.kernel import ALL_FOLDS, ONE_FOLD, Kernel, KernelInputs
 from sksearch._surrogate.loss_scale import LossScale
+from sksearch._trials import Observation
 
 _MOST_OBSERVATIONS = 200
 _MOST_FOR_KERNEL_FIT = 120
@@ -18,32 +19,24 @@ _MOST_FOR_KERNEL_FIT = 120
 _THOROUGH_FITS, _QUICK_FITS = (1.2, 25), (1.5, 8)
 
 
-class Observation(NamedTuple):
-    """`score` is NaN for a failure."""
-
-    candidate: int
-    resources: int
-    fold: int
-    score: float
-
-
 class Surrogate:
-    """Models log loss. It reads `observations`, to which its owner appends."""
+    """Models log loss. It reads `observations`, which its owner extends and revises."""
 
     def __init__(
         self,
         candidates: Candidates,
-        observations: Sequence[Observation],
+        observations: list[Observation],
         lowest: int,
         best_possible: float | None,
         folds: FoldWeights = ONE_FOLD,
     ) -> None:
         self._candidates, self.observations = candidates, observations
         self._lowest, self._best_possible = lowest, best_possible
-        self._has_folds = len(folds.shares) > 1
+        self._has_folds = len(folds.fractions) > 1
         self._process = GaussianProcess(Kernel(candidates.space.feature_groups, folds))
         self._features: dict[int, np.ndarray] = {}
-        self._observed = np.empty((0, 4))
+        self._seen: list[Observation] = []
+        self._observed = np.empty((0, 4))  # the same as an array
         self._n_at_kernel_fit = 0
         self.n_needed = candidates.space.n_varying + 3  # d + 2, with the budget as a dimension
         self._is_usable = False
@@ -54,7 +47,7 @@ class Surrogate:
         """How many more observations it takes before the model is first used."""
         return self.n_needed - len(self.observations)
 
-    def fork(self, observations: Sequence[Observation]) -> "Surrogate":
+    def fork(self, observations: list[Observation]) -> "Surrogate":
         """A copy that goes on with these observations, which begin with its own."""
         model = copy.copy(self)
         model.observations, model._process = observations, copy.copy(self._process)
@@ -62,11 +55,12 @@ class Surrogate:
 
     def update(self, full: int) -> bool:
         """Take in new results. False while there is nothing that a model could be trusted with."""
-        news = self.observations[len(self._observed) :]
-        if not news and full == self.full:
+        if self._seen == self.observations and full == self.full:
             return self._is_usable
-        self.full = full
-        self._observed = np.vstack([self._observed, np.reshape(news, (-1, 4))])
+        n_kept = len(self._seen) if self._seen == self.observations[: len(self._seen)] else 0
+        news = np.reshape(self.observations[n_kept:], (-1, 4))
+        self.full, self._seen = full, list(self.observations)
+        self._observed = np.vstack([self._observed[:n_kept], news])
         try:
             self._is_usable = self._learn()
         except np.linalg.LinAlgError:
@@ -90,7 +84,7 @@ class Surrogate:
         if len(y) > _MOST_FOR_KERNEL_FIT:
             order = _by_usefulness(levels, y)[:_MOST_OBSERVATIONS]
         features = self.features(candidates[order].astype(int).tolist())
-        inputs = Inputs(features, self._budgets(levels[order]), folds[order].astype(int))
+        inputs = KernelInputs(features, self._budgets(levels[order]), folds[order].astype(int))
         # Single fits are often cheap, so that thinking about them must be too.
         growth, n_steps = _QUICK_FITS if self._has_folds else _THOROUGH_FITS
         if len(y) >= growth * self._n_at_kernel_fit:
@@ -131,7 +125,7 @@ class Surrogate:
         """The log loss over all folds, for each setting at the first level, then the next."""
         budgets = np.repeat(self._budgets(levels), len(features))
         folds = np.full(len(budgets), ALL_FOLDS)
-        inputs = Inputs(np.tile(features, (len(levels), 1)), budgets, folds)
+        inputs = KernelInputs(np.tile(features, (len(levels), 1)), budgets, folds)
         return self._process.predict(inputs).rescale(self._centre, self._spread)
 
 

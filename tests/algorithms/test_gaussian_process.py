@@ -6,7 +6,7 @@ from sklearn.gaussian_process.kernels import DotProduct, Matern
 from sklearn.metrics.pairwise import manhattan_distances
 
 from sksearch._surrogate.gaussian_process import GaussianProcess
-from sksearch._surrogate.kernel import ALL_FOLDS, ONE_FOLD, FoldWeights, Inputs, Kernel
+from sksearch._surrogate.kernel import ALL_FOLDS, ONE_FOLD, FoldWeights, Kernel, KernelInputs
 
 rng = np.random.default_rng(0)
 GROUPS = np.array([0, 1, 1])
@@ -15,8 +15,8 @@ BUDGETS = np.tile([0, 1, 0.5, 1, 0, 0.5], 5)
 Y = np.sin(4 * X[:, 0]) + X[:, 1] * BUDGETS + rng.normal(0, 0.05, 30)
 NEW = np.vstack([rng.random((4, 3)), X[:1]])
 THREE_FOLDS = FoldWeights(np.array([0.5, 0.25, 0.25]), np.array([0.5, 1, 3]))
-WITHOUT_FOLDS = Inputs(X, BUDGETS, np.zeros(30, int))
-WITH_FOLDS = Inputs(X, BUDGETS, rng.integers(3, size=30))
+WITHOUT_FOLDS = KernelInputs(X, BUDGETS, np.zeros(30, int))
+WITH_FOLDS = KernelInputs(X, BUDGETS, rng.integers(3, size=30))
 
 
 class Reference(kernels.Kernel):
@@ -52,7 +52,7 @@ def fitted(folds, inputs):
     process = GaussianProcess(kernel)
     process.fit_kernel(inputs, Y, n_steps=25)
     process.condition(inputs, Y)
-    return process, lambda budgets: kernel.noise(process.theta, Inputs(None, budgets, None))
+    return process, lambda budgets: kernel.noise(process.theta, KernelInputs(None, budgets, None))
 
 
 def test_the_posterior_matches_scikit_learn():
@@ -62,7 +62,7 @@ def test_the_posterior_matches_scikit_learn():
     reference = GaussianProcessRegressor(
         Reference(process.theta), optimizer=None, alpha=noise(BUDGETS)
     ).fit(np.column_stack([X, BUDGETS]), Y)
-    new = Inputs(np.tile(NEW, (3, 1)), np.repeat([0, 0.3, 1], 5), np.full(15, ALL_FOLDS))
+    new = KernelInputs(np.tile(NEW, (3, 1)), np.repeat([0, 0.3, 1], 5), np.full(15, ALL_FOLDS))
     mean, covariance = reference.predict(np.column_stack(new[:2]), return_cov=True)
     covariance += np.diag(noise(new.budgets))
     found = process.predict(new)
@@ -76,11 +76,11 @@ def test_the_prediction_for_all_folds_is_the_mixture_of_those_for_each():
     process, noise = fitted(THREE_FOLDS, WITH_FOLDS)
     folds = np.array([0, 1, 2, ALL_FOLDS])
     for point in NEW:
-        found = process.predict(Inputs(np.tile(point, (4, 1)), np.ones(4), folds))
+        found = process.predict(KernelInputs(np.tile(point, (4, 1)), np.ones(4), folds))
         mean, covariance = found.mean, found.covariance()
         np.testing.assert_allclose(found.sd() ** 2, np.diag(covariance))
         covariance -= np.diag(noise(np.ones(4)))
-        shares = THREE_FOLDS.shares
+        shares = THREE_FOLDS.fractions
         assert mean[3] == pytest.approx(shares @ mean[:3])
         assert covariance[3, 3] == pytest.approx(shares @ covariance[:3, :3] @ shares)
         assert covariance[3, 3] < np.diag(covariance)[:3].max()

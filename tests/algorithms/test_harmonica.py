@@ -14,7 +14,7 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from sksearch import HarmonicaSearchCV, HyperbandSearchCV
-from sksearch._schedules.harmonica.sparse_recovery import Term, best_assignments, explain
+from sksearch._papers.harmonica.sparse_recovery import Term, best_assignments, explain
 from tests.helpers import NO_DATA, ONE_FOLD, assert_same_results, cost, formula_search
 
 SWITCHES = {f"s{i}": [False, True] for i in range(40)}
@@ -210,9 +210,9 @@ def many_small_effects(p):
 
 
 @pytest.mark.filterwarnings("ignore:No parameter")
-@pytest.mark.parametrize("is_blind", [False, True])
-def test_many_small_effects_are_tuned_better_than_by_chance_at_four_times_the_cost(is_blind):
-    search = harmonica(lambda p: -9 if is_blind and p.steps < 27 else many_small_effects(p), LEVELS)
+@pytest.mark.parametrize("all_tie", [False, True])
+def test_many_small_effects_are_tuned_better_than_by_chance_at_four_times_the_cost(all_tie):
+    search = harmonica(lambda p: -9 if all_tie and p.steps < 27 else many_small_effects(p), LEVELS)
     draws = ParameterSampler(LEVELS, round(4 * cost(search)), random_state=0)
     assert search.best_score_ > max(many_small_effects(SimpleNamespace(**p)) for p in draws)
 

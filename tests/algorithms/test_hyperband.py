@@ -10,12 +10,13 @@ from joblib.parallel import ThreadingBackend
 from scipy.stats import uniform
 
 from sksearch import HyperbandSearchCV
-from sksearch._schedules.folds import FoldGroups
-from sksearch._schedules.halving import SuccessiveHalving
-from sksearch._schedules.history import History, Result
-from sksearch._schedules.hyperband.scheduler import Hyperband
-from sksearch._schedules.rungs import Rungs, doubling_round
-from sksearch._schedules.schedule import Schedule, Settings
+from sksearch._fold_groups import FoldGroups
+from sksearch._papers.halving import SuccessiveHalving
+from sksearch._policy.protocol import PolicyOptions
+from sksearch._policy.rungs import Rungs, doubling_round
+from sksearch._policy.schedule import Schedule
+from sksearch._race.over_budgets.climbing import ClimbingHyperband
+from sksearch._results.ledger import Ledger, Result
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.space import Space
 from tests.helpers import BEST, NO_DATA, bowl, cost, evaluations, formula_search
@@ -24,15 +25,16 @@ CONTINUOUS = {"a": uniform(0, 5), "b": uniform(0, 4)}
 PUBLISHED = {"space": CONTINUOUS, "steps": 81, "min_resources": 1, "n_brackets": "all"}
 
 
-def batches(space, rungs, score, **settings):
-    """Drive the schedule by ask and tell alone."""
-    history, sampler = History(FoldGroups([1]), rungs.full), Sampler(Candidates(Space(space)), 0)
-    scheduler = Hyperband(sampler, history, rungs, Settings(**settings), SuccessiveHalving(history))
-    schedule = Schedule(scheduler, history)
-    while batch := schedule.ask():
-        for trial in batch:
-            schedule.tell(trial, Result({0: score(trial)}))
-        yield batch
+def batches(space, rungs, score, **options):
+    """Drive the policy with a ledger alone."""
+    ledger, sampler = Ledger(FoldGroups([1]), rungs.full), Sampler(Candidates(Space(space)), 0)
+    options = PolicyOptions(**options)
+    policy = ClimbingHyperband(sampler, ledger, rungs, options, SuccessiveHalving(ledger))
+    schedule = Schedule(policy, ledger)
+    while batch := schedule.next():
+        for trial in batch.trials:
+            ledger.settle(trial, Result({0: score(trial)}))
+        yield batch.trials
 
 
 def test_the_published_brackets_are_planned_and_run():

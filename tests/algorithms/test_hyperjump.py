@@ -10,11 +10,11 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import make_scorer, mean_absolute_error
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
-from sksearch._schedules.folds import FoldGroups
-from sksearch._schedules.history import History, Result
-from sksearch._schedules.hyperjump.bracket_choice import best_bracket, small_brackets
-from sksearch._schedules.hyperjump.posterior import Posterior
-from sksearch._schedules.rungs import Rungs
+from sksearch._fold_groups import FoldGroups
+from sksearch._papers.hyperjump.posterior import Posterior
+from sksearch._policy.rungs import Rungs
+from sksearch._race.over_budgets.bracket_choice import best_bracket, small_brackets
+from sksearch._results.ledger import Ledger, Result
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.space import Space
 from sksearch._surrogate import gaussian_process
@@ -73,17 +73,17 @@ def test_warm_started_brackets_hold_better_candidates():
 
 
 def goes_straight(is_predictive, seed):
-    rng, history, rungs = np.random.default_rng(seed), History(FoldGroups([1]), 9), Rungs(3, 9, 3)
+    rng, ledger, rungs = np.random.default_rng(seed), Ledger(FoldGroups([1]), 9), Rungs(3, 9, 3)
     candidates = Candidates(Space({f"p{i}": uniform() for i in range(6)}))
     drawn = Sampler(candidates, seed).draw(39)
     for candidate, rung in product(drawn[:30], range(2)):
         if rung == 0 or not is_predictive:
             score = rng.uniform(0.2, 0.8)
-        history.add(Trial(candidate, rungs.levels[rung], (0,), 0, rung), Result({0: score}))
-    model = Surrogate(candidates, history.observations, lowest=3, best_possible=1.0)
+        ledger.settle(Trial(candidate, rungs.levels[rung], (0,), 0, rung), Result({0: score}))
+    model = Surrogate(candidates, ledger.observations, lowest=3, best_possible=1.0)
     assert model.update(rungs.full)
     chosen = best_bracket(
-        small_brackets(rungs, 1, 9), drawn[30:], Posterior(model, history), rungs, history, rng
+        small_brackets(rungs, 1, 9), drawn[30:], Posterior(model, ledger), rungs, ledger, rng
     )
     return chosen.levels == (9,)
 

@@ -27,10 +27,11 @@ from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeClassifier
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
+from sksearch._fold_groups import FoldGroups
+from sksearch._race.over_folds.standings import expected_gain
 from sksearch._results.cv_results import grid_columns, schedule_columns
+from sksearch._results.ledger import Ledger
 from sksearch._results.outcome import Outcome
-from sksearch._results.record import Record
-from sksearch._schedules.racing.standings import expected_gain
 from sksearch._trials import Trial
 from tests.helpers import (
     BEST,
@@ -111,13 +112,13 @@ def test_a_mean_is_corrected_for_how_hard_its_folds_are(Search):
 
 
 def test_a_lucky_fold_does_not_lift_a_row_above_the_winner():
-    record = Record(2, refit=True, check_metrics=None)
+    ledger = Ledger(FoldGroups([1, 1]), 9)
     for candidate, scores in enumerate([{0: 0.9}, {0: 0.6, 1: 0.8}, {1: 0.7}]):
         outcomes = {fold: Outcome({"": score}) for fold, score in scores.items()}
-        record.add(Trial(candidate, 9, tuple(scores), 0, 0), outcomes)
+        ledger.add(Trial(candidate, 9, tuple(scores), 0, 0), outcomes)
     options = {"n_folds": 2, "error_score": np.nan, "with_train": False}
-    results = grid_columns(record.rows(), [{}] * 3, [""], **options)
-    results |= schedule_columns(record.rows())
+    results = grid_columns(ledger.rows(), [{}] * 3, [""], **options)
+    results |= schedule_columns(ledger.rows())
     np.testing.assert_allclose(results["mean_test_score"], [0.7, 0.7, 0.6])
     assert list(results["rank_test_score"]) == [2, 1, 3]
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sksearch._schedules.hyperjump.lookahead import Lookahead, candidate_sets
-from sksearch._schedules.hyperjump.risk import expected_improvement, expected_regret
+from sksearch._papers.hyperjump.lookahead import Lookahead, candidate_sets
+from sksearch._papers.hyperjump.risk import expected_improvement, expected_regret
 
 KINDS = {"tested": [0, 0, 0], "untested": [0.2, 0.5, 0.9], "mixed": [0, 0.4, 0]}
 

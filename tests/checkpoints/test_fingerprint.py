@@ -13,7 +13,7 @@ from sklearn.metrics import fbeta_score, make_scorer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from sksearch._execution.checkpoint.fingerprint import fingerprint, value_fingerprint
+from sksearch._checkpoint.fingerprint import fingerprint, value_fingerprint
 from tests.nets import Module, make_net
 from tests.workers.other_process import OtherProcess
 

@@ -13,7 +13,7 @@ from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.linear_model import Ridge
 
 from sksearch import HyperbandSearchCV
-from sksearch._execution.checkpoint import version_1
+from sksearch._checkpoint import version_1
 from tests import nets
 from tests.checkpoints.helpers import X, query, spy_search, y
 from tests.checkpoints.test_fingerprint import released_values

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from sksearch import HyperbandSearchCV
-from sksearch._execution.checkpoint import disks, file
+from sksearch._checkpoint import disks, file
 from tests.checkpoints.helpers import X, query, spy_search, y
 
 not_on_windows = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX's file names")

@@ -19,7 +19,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_score
 
 from sksearch import HyperbandSearchCV
-from sksearch._execution.checkpoint.file import CheckpointFile
+from sksearch._checkpoint.file import CheckpointFile
 from tests.checkpoints.helpers import N_CHECKED, X, n_stored, query, spy_search, y
 from tests.helpers import FITS, assert_same_results, fits_of, numbered_rows, read_log
 from tests.long_searches.script import make_search, start

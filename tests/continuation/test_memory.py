@@ -5,8 +5,8 @@ from sklearn.datasets import make_classification
 from sklearn.ensemble import RandomForestClassifier
 
 from sksearch import HyperbandSearchCV
-from sksearch._budgets.freezing import Frozen
-from sksearch._execution.paused import PausedModels
+from sksearch._budgets.freezing import PausedModel
+from sksearch._execution.driver.paused import PausedModels
 from sksearch._scratch import Scratch
 from tests.helpers import assert_same_results
 
@@ -34,8 +34,8 @@ def test_eliminated_models_are_released_at_once(monkeypatch):
             held.setdefault(forest.n_estimators, n_in_memory())
         return forest.max_depth
 
-    initialise, ever_paused, held = Frozen.__init__, [], {}
-    monkeypatch.setattr(Frozen, "__init__", noting)
+    initialise, ever_paused, held = PausedModel.__init__, [], {}
+    monkeypatch.setattr(PausedModel, "__init__", noting)
     search = run(scorer, n_brackets=1)
     assert held == {3: 3 * 2 + 1, 9: 1 * 2}  # survivors times folds, and the one just trained
     assert n_in_memory() == 0
@@ -62,6 +62,6 @@ def test_models_beyond_the_limit_spill_to_a_folder_that_is_cleaned(temp_folder, 
 def test_a_model_that_cannot_be_spilled_is_forgotten(temp_folder):
     paused = PausedModels(Scratch(), limit=3)
     temp_folder.rmdir()
-    paused.put(0, 0, Frozen(b"123", reached=1))
-    paused.put(1, 0, Frozen(b"456", reached=1))
+    paused.put(0, 0, PausedModel(b"123", reached=1))
+    paused.put(1, 0, PausedModel(b"456", reached=1))
     assert (paused.get(0, 0, below=3).data, paused.get(1, 0, below=3)) == (b"123", None)

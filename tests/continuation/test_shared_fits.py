@@ -22,7 +22,7 @@ from skorch.dataset import Dataset
 from skorch.helper import predefined_split
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
-from sksearch._execution.paused import PausedModels
+from sksearch._execution.driver.paused import PausedModels
 from tests import nets
 from tests.exactness.checks import assert_scores_are_plain
 from tests.helpers import assert_same_results, budgets_reached, in_turn
@@ -100,8 +100,9 @@ def test_small_data_gets_the_numbers_of_grid_search_from_one_fit_per_fold(name):
     assert_same_results(
         ours.cv_results_, GridSearchCV(pipeline, grid, **options).fit(*SMALL).cv_results_
     )
-    per_step = ours.cv_results_["mean_fit_time"] / ours.cv_results_[f"param_m__{count}"].astype(int)
-    np.testing.assert_allclose(per_step[::2], per_step[0])
+    at_12, at_3, at_7 = ours.cv_results_["mean_fit_time"][::2]
+    assert (at_12 - at_3) / 9 == pytest.approx((at_7 - at_3) / 4)  # and a part for the scaler
+    assert at_12 > at_3 > 0
 
 
 @pytest.mark.parametrize("racing", [True, False])

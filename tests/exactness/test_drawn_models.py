@@ -73,8 +73,8 @@ def test_continued_and_cut_back_models_are_plain_fits(name, drawn):
     model, ranges = MODELS[name]
     model = clone(model).set_params(**drawn.draw(some_of(ranges), "parameters"))
     try:
-        is_classifier(clone(model))
-    except (catboost.CatBoostError, RuntimeError):  # two names for one parameter, or a list
+        is_classifier(clone(model).set_params(random_state=0))
+    except (catboost.CatBoostError, RuntimeError, TypeError):  # as two names for one parameter
         assume(False)
     data = drawn.draw(data_sets(is_classifier(model)), "data")
     counts = drawn.draw(st.sampled_from([None, [1, 4, STEPS], [3, 20]]), "counts")

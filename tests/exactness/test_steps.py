@@ -92,7 +92,7 @@ def test_two_tokenizers_get_scores_of_their_own(n_jobs):
 def test_a_search_without_a_checkpoint_takes_no_fingerprint():
     model = make_pipeline(StandardScaler(), RandomForestRegressor(9, random_state=0))
     grid = {"standardscaler__with_mean": [True, False], "randomforestregressor__max_depth": [2, 4]}
-    with mock.patch("sksearch._execution.checkpoint.digest.Digest.of", side_effect=SystemError):
+    with mock.patch("sksearch._checkpoint.digest.Digest.of", side_effect=SystemError):
         assert_rungs_are_plain(model, grid, NUMBERS, "randomforestregressor__n_estimators")
 
 

@@ -24,7 +24,7 @@ def test_a_terminal_gets_one_bar_with_the_best_score(Search, monkeypatch):
 
 
 def test_a_log_file_gets_plain_lines_weighted_by_cost(Search, capsys, monkeypatch):
-    monkeypatch.setattr("sksearch._execution.progress._SECONDS_BETWEEN_LOG_LINES", 0)
+    monkeypatch.setattr("sksearch._execution.driver.progress._SECONDS_BETWEEN_LOG_LINES", 0)
     search = formula_search(Search, verbose=1, n_brackets=1)
     total = 27 * search.plan(*NO_DATA).cost
     spent = search.fit(*NO_DATA).cv_results_["n_resources"].cumsum()

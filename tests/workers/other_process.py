@@ -16,7 +16,7 @@ from functools import cache
 from pathlib import Path
 from unittest import mock
 
-from sksearch._execution.workers.process_tree import kill_with_descendants
+from sksearch._execution.pools.process_tree import kill_with_descendants
 
 _SLOW_IMPORTS = ["distributed", "torch._dynamo", "tests.nets", "tests.helpers", "pytest"]
 START_METHOD = "spawn" if sys.platform == "win32" else "forkserver"

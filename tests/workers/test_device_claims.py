@@ -3,7 +3,7 @@ import os
 from joblib import parallel_config
 
 from sksearch import HyperbandSearchCV
-from sksearch._execution.devices import Devices
+from sksearch._execution.worker.devices import Devices
 from tests.helpers import NO_DATA
 from tests.workers.spies import Occupant
 

@@ -14,12 +14,12 @@ from sklearn.datasets import make_friedman1
 from sklearn.ensemble import GradientBoostingRegressor
 
 from sksearch import HarmonicaSearchCV, HyperbandSearchCV, HyperJumpSearchCV
-from sksearch._execution import dispatcher
+from sksearch._execution.driver import dispatcher
 from sksearch._execution.messages import Task
-from sksearch._execution.workers import lifeline, worker_loop
-from sksearch._execution.workers.launch import Launch
-from sksearch._execution.workers.parcel import Parcel
-from sksearch._execution.workers.worker_process import WorkerProcess
+from sksearch._execution.pools import lifeline, worker_loop
+from sksearch._execution.pools.launch import Launch
+from sksearch._execution.pools.parcel import Parcel
+from sksearch._execution.pools.worker_process import WorkerProcess
 from tests.helpers import (
     NO_DATA,
     ONE_FOLD,

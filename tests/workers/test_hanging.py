@@ -11,8 +11,8 @@ from sklearn.ensemble import AdaBoostClassifier
 from sklearn.exceptions import FitFailedWarning
 
 from sksearch import HyperbandSearchCV
-from sksearch._execution import time_limit
-from sksearch._execution.workers.thread_pool import ThreadPool
+from sksearch._execution.driver import time_limit
+from sksearch._execution.pools.thread_pool import ThreadPool
 from tests.helpers import BEST, NO_DATA, ONE_FOLD, formula_search, in_turn
 from tests.workers import spies
 from tests.workers.spies import X, events, scripted

@@ -12,7 +12,7 @@ from joblib import parallel_config
 from sklearn.utils.fixes import parse_version
 
 from sksearch import HyperbandSearchCV
-from sksearch._execution.workers import process_pool
+from sksearch._execution.pools import process_pool
 from tests.helpers import BEST
 from tests.workers.spies import X, scripted
 

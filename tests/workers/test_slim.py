@@ -10,7 +10,7 @@ from joblib import parallel_config
 from sklearn.exceptions import FitFailedWarning
 
 from sksearch import HyperbandSearchCV
-from sksearch._execution.workers import process_tree
+from sksearch._execution.pools import process_tree
 from tests.helpers import BEST
 from tests.workers import spies
 from tests.workers.spies import X, scripted

@@ -23,7 +23,7 @@ def _checked(*names: str) -> frozenset[str]:
 
 class _Ensemble(Adapter):
     unit = "trees"
-    smallest_guide = 1 / 3  # fewer trees favour the settings with the least randomness
+    min_informative_fraction = 1 / 3  # fewer trees favour the settings with the least randomness
     checked: frozenset[str]  # the parameters that may have any value
     per_step: tuple[str, ...] = ("estimators_",)  # the attributes with an entry for each
 

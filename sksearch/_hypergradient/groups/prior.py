@@ -10,9 +10,9 @@ from contextlib import suppress
 import numpy as np
 from sklearn.model_selection import KFold
 
-from sksearch._execution.inputs import Fold
 from sksearch._hypergradient.descent.loop import Descent, Objective
 from sksearch._hypergradient.descent.steps import Evaluation, lowest_of
+from sksearch._inputs import Fold
 
 # A descent on the groups ends when this many steps together gain less than `tol`.
 PATIENCE = 5

@@ -5,7 +5,6 @@ from itertools import count
 
 import numpy as np
 
-from sksearch._execution.inputs import Fold
 from sksearch._hypergradient.descent.loop import Descent, Objective, to_evaluation
 from sksearch._hypergradient.descent.steps import Evaluation
 from sksearch._hypergradient.descent.tolerances import tolerance_at
@@ -13,6 +12,7 @@ from sksearch._hypergradient.groups import prior
 from sksearch._hypergradient.iterations import Iterations
 from sksearch._hypergradient.problem import InnerProblem
 from sksearch._hypergradient.solving import average, solve_all
+from sksearch._inputs import Fold
 
 
 class GroupDescent:

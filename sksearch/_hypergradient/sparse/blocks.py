@@ -12,9 +12,9 @@ from sklearn import config_context
 from sklearn.linear_model import ElasticNet, enet_path
 
 from sksearch._compat import unscreened_descent
-from sksearch._execution.warning_scope import silenced
 from sksearch._hypergradient.linear.conjugate_gradients import Operator
 from sksearch._hypergradient.linear.preconditioner import Blocks
+from sksearch._warning_scope import silenced
 
 # Coordinate descent finds the support fast but converges slowly, so it runs in short bursts.
 _BURSTS = (10, 20, 40, 80, 160, 320)

@@ -7,7 +7,6 @@ Newton steps on the others then settle all outputs together.
 import numpy as np
 from scipy import sparse
 
-from sksearch._execution.warning_scope import warning_scope
 from sksearch._hypergradient.linear.design import Matrix, gram_of_scaled_rows
 from sksearch._hypergradient.linear.fewer_rows import with_fewer_rows
 from sksearch._hypergradient.linear.newton import Iterate
@@ -15,6 +14,7 @@ from sksearch._hypergradient.linear.training import Coefficients, Training
 from sksearch._hypergradient.problem import Cancelled
 from sksearch._hypergradient.sparse.blocks import ColumnBlock, GramBlock, Penalty
 from sksearch._hypergradient.sparse.support import SupportSystem, WorkingSet
+from sksearch._warning_scope import warning_scope
 
 _MAX_ROUNDS = 100
 # A wrong support gives a wrong slope, so solves are tighter than those of a smooth model.

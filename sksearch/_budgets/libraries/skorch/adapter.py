@@ -10,7 +10,7 @@ import torch
 from torch.utils.data import DataLoader
 
 from sksearch._budgets.adapter import Adapter, FitContext
-from sksearch._budgets.freezing import Frozen
+from sksearch._budgets.freezing import PausedModel
 from sksearch._budgets.libraries.skorch import files, state, weights
 from sksearch._budgets.libraries.skorch.training import train_in_stretches, train_plainly
 from sksearch._budgets.libraries.skorch.user_code import mentions
@@ -36,7 +36,7 @@ class Net(Adapter):
         skorch.NeuralNet,
     )
     unit = "epochs"
-    takes_turns = True
+    runs_one_at_a_time = True
 
     def is_automatic_budget(self, model: Any) -> bool:
         return True
@@ -88,8 +88,8 @@ class Net(Adapter):
         return "max_epochs" not in names | texts
 
     def train(
-        self, model: Any, request: TrainingRequest, paused: Frozen | None
-    ) -> tuple[Any, Frozen | None]:
+        self, model: Any, request: TrainingRequest, paused: PausedModel | None
+    ) -> tuple[Any, PausedModel | None]:
         if files.are_read(model, request.scorer):
             return train_plainly(model, request, private_files=False), None
         if paused is not None and not state.can_move(paused.device, model.device):

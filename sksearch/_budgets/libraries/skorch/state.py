@@ -11,7 +11,7 @@ import torch
 from skorch import NeuralNet
 from skorch.callbacks import EarlyStopping
 
-from sksearch._budgets.freezing import Frozen, ModelPickler
+from sksearch._budgets.freezing import ModelPickler, PausedModel
 from sksearch._budgets.request import TrainingRequest
 
 _NEW = copyreg.__newobj__  # type: ignore[attr-defined]
@@ -35,7 +35,7 @@ class NetPickler(ModelPickler):
         return super().reducer_override(obj)
 
 
-def freeze(state: Any, device: Any, request: TrainingRequest) -> Frozen | None:
+def freeze(state: Any, device: Any, request: TrainingRequest) -> PausedModel | None:
     """`torch.save` copies tensors to host memory and keeps shared storage shared."""
     pins: list[Any] | None = [] if request.in_callers_process else None
     pickling: Any = SimpleNamespace(
@@ -46,10 +46,10 @@ def freeze(state: Any, device: Any, request: TrainingRequest) -> Frozen | None:
         torch.save(state, buffer, pickle_module=pickling, pickle_protocol=5)
     except Exception:  # such a net is trained from scratch at its next rung
         return None
-    return Frozen(buffer.getvalue(), request.target, tuple(pins or ()), str(device))
+    return PausedModel(buffer.getvalue(), request.target, tuple(pins or ()), str(device))
 
 
-def thaw(frozen: Frozen, device: Any) -> Any:
+def thaw(frozen: PausedModel, device: Any) -> Any:
     """Tensors that were on the net's old device go to its new one; CPU tensors stay."""
     moves = {} if _accelerator(device) is None else {str(frozen.device): str(device)}
     # These bytes were written by this very search, so full unpickling is safe.
@@ -78,10 +78,10 @@ def set_device_generator(device: Any, state: Any) -> None:
 
 
 @contextmanager
-def seeded_device(device: Any, seed: int) -> Iterator[None]:
+def seeded_device(device: Any, seed: int | None) -> Iterator[None]:
     """Seed the generator of one accelerator, and put it back afterwards."""
-    before = device_generator(device)
-    if before is not None:
+    before = None if seed is None else device_generator(device)
+    if before is not None and seed is not None:
         set_device_generator(device, torch.Generator(device).manual_seed(seed).get_state())
     try:
         yield

@@ -8,7 +8,7 @@ from typing import Any
 from skorch.callbacks import EpochScoring
 
 from sksearch._budgets.contents import content_digest
-from sksearch._budgets.freezing import Frozen
+from sksearch._budgets.freezing import PausedModel
 from sksearch._budgets.libraries.skorch import audit, files, state
 from sksearch._budgets.libraries.skorch.user_code import is_users
 from sksearch._budgets.request import TrainingRequest
@@ -47,8 +47,8 @@ def train_plainly(net: Any, request: TrainingRequest, private_files: bool) -> An
 
 
 def train_in_stretches(
-    net: Any, request: TrainingRequest, paused: Frozen | None
-) -> tuple[Any, Frozen | None]:
+    net: Any, request: TrainingRequest, paused: PausedModel | None
+) -> tuple[Any, PausedModel | None]:
     pause = _Pause(net) if paused is None else state.thaw(paused, net.device)
     # The split starts afresh in every stretch, like the data. It may hold a whole data set.
     pause.net.device, pause.net.train_split = net.device, net.train_split
@@ -137,7 +137,7 @@ class _Stretch(_Fit):
         self._digest: str | None = ""
         self._dataset_digest: str | None = ""
         self._is_restored = not reached
-        self.frozen: Frozen | None = None
+        self.frozen: PausedModel | None = None
 
     def _prepare_for(self, event: str, details: dict[str, Any]) -> bool:
         if event == "on_train_begin":
@@ -182,7 +182,7 @@ class _Stretch(_Fit):
         is_at_risk = self._request.will_pause and any(is_users(type(each)) for each in listeners)
         return content_digest(data) if is_at_risk else ""
 
-    def _is_as_it_began(self) -> bool:
+    def _is_unchanged(self) -> bool:
         now = _settings_read_once(self._net)
         return (
             now.keys() == self._settings.keys()
@@ -194,7 +194,7 @@ class _Stretch(_Fit):
 
     def _freeze(self) -> None:
         pause, net = self._pause, self._net
-        if not self._is_as_it_began():
+        if not self._is_unchanged():
             return
         pause.generators = global_states()
         pause.device_generator = state.device_generator(net.device)

@@ -1,0 +1,1 @@
+"""What runs in the calling process: handing out tasks, keeping time, showing progress."""

@@ -1,0 +1,1 @@
+"""The published algorithms, each to be read beside its paper."""

@@ -1,0 +1,1 @@
+"""Hyperband: its brackets, and the infinite horizon."""

@@ -1,0 +1,1 @@
+"""The default policies, which depart from the papers where that measures better."""

@@ -1,0 +1,1 @@
+"""Harmonica's default base search."""

@@ -1,0 +1,1 @@
+"""The default where a candidate can be dropped before it has had every fold."""

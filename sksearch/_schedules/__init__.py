@@ -1,1 +1,0 @@
-"""The search algorithms, as ask/tell objects that never train."""

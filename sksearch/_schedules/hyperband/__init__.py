@@ -1,1 +1,0 @@
-"""Hyperband: the published brackets, the infinite horizon, and the default."""

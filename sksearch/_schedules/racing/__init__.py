@@ -1,1 +1,0 @@
-"""The default of Hyperband and HyperJump where folds are a budget too."""

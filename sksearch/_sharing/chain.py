@@ -1,0 +1,75 @@
+"""Rules in a row. Each serves what it can, and a plain fit serves the rest."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import NamedTuple
+
+from sksearch._sharing.fold_data import FoldData
+from sksearch._sharing.plain import fit_plainly
+from sksearch._sharing.rule import Reach, Rule, Served
+from sksearch._sharing.setting import Setting
+
+
+class Keys(NamedTuple):
+    """A setting's identity after the rules of each `Reach`, and of the smaller ones."""
+
+    unit: Hashable
+    group: Hashable
+    cached: Hashable
+    scope: Hashable | None  # None if no rule keeps work for it in the cache
+
+
+class Chain:
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self.rules = tuple(rules)
+        self._rest = Chain(rules[1:]) if rules else self
+
+    def serve(self, settings: list[Setting], data: FoldData) -> Served:
+        if not self.rules:
+            yield from fit_plainly(settings, data)
+            return
+        rule, left = self.rules[0], {setting.fit: setting for setting in settings}
+        if taken := [setting for setting in settings if key_or_none(rule, setting)]:
+            try:
+                for fit, fitted in rule.serve(taken, data, self._rest):
+                    del left[fit]
+                    yield fit, fitted
+            except Exception as error:
+                self.give_way(rule, error)
+        if left:
+            yield from self._rest.serve(list(left.values()), data)
+
+    def give_way(self, rule: Rule, error: Exception) -> None:
+        """Nothing is reported: if the fault lies with a setting, its plain fit will show it."""
+
+    def applied(self, setting: Setting) -> Iterator[tuple[Rule, Setting, Setting | None]]:
+        """Each rule, the setting as the earlier ones leave it, and the rule's key for that."""
+        for rule in self.rules:
+            key = key_or_none(rule, setting)
+            yield rule, setting, key
+            setting = key or setting
+
+    def unit_of(self, setting: Setting) -> Hashable:
+        return self.keys(setting).unit
+
+    def keys(self, setting: Setting) -> Keys:
+        last, uses_cache = setting, False
+        kept: list[dict[str, Hashable]] = [{}, {}]  # choices that only farther rules leave out
+        for rule, before, key in self.applied(setting):
+            if key is None:
+                continue
+            last, uses_cache = key, uses_cache or rule.uses_cache
+            for reach in range(rule.reach):
+                kept[reach] |= {k: v for k, v in before.choices.items() if k not in key.choices}
+        unit, group = (
+            (last.identity, frozenset(kept[reach].items()))
+            for reach in (Reach.ONE_FIT, Reach.ONE_TASK)
+        )
+        return Keys(unit, group, last.identity, (last.scope,) if uses_cache else None)
+
+
+def key_or_none(rule: Rule, setting: Setting) -> Setting | None:
+    try:
+        return rule.key_of(setting)
+    except Exception:  # a value that the estimator will refuse
+        setting.keys[rule] = None
+        return None

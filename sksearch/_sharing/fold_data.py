@@ -1,0 +1,81 @@
+"""One fold's rows as they reach a model, and the circumstances in which it is trained."""
+
+from collections.abc import Hashable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from sksearch._budgets.preprocessing import TrainingData
+from sksearch._budgets.training import seeded_fit
+from sksearch._budgets.wrappers import inner_model
+from sksearch._inputs import Inputs
+from sksearch._sharing.cache import Cache
+
+Side = Literal["test", "train"]
+
+
+@dataclass(kw_only=True)
+class Workspace:
+    """What is the same for all the fits of one task."""
+
+    inputs: Inputs
+    rows: dict[Side, np.ndarray]
+    sides: tuple[Side, ...]  # those that are scored
+    cache: Cache
+    seed: int | None  # None leaves unseeded models to the global generators
+    n_threads: int | None = None
+    device: Any = None
+    in_callers_process: bool = True
+    # The seconds that this task spent on each entry of the cache that it used.
+    cache_seconds: dict[Hashable, float] = field(default_factory=dict)
+
+    @property
+    def second_seed(self) -> int | None:
+        """For all but the final model, which must not draw the same numbers."""
+        return None if self.seed is None else self.seed ^ 1
+
+    def targets(self, side: Side) -> Any:
+        return self.inputs.targets(self.rows[side])
+
+
+class FoldData:
+    """A rule that prepares the data for later rules hands them a subclass.
+
+    `model` says whether X is a kernel. What the methods return is the caller's to overwrite.
+    """
+
+    n_models_before = 0  # in earlier steps; a model's seed depends on its place
+    digest = ""  # of the training data, if two workers may not have the same
+
+    def __init__(self, workspace: Workspace, key: Hashable) -> None:
+        self.workspace, self.key = workspace, key
+
+    def training(self, model: Any) -> TrainingData:
+        inputs, rows = self.workspace.inputs, self.workspace.rows["train"]
+        return *inputs.take(model, rows, rows), inputs.cut(inputs.fit_params, rows)
+
+    def features(self, side: Side, model: Any) -> Any:
+        rows = self.workspace.rows
+        return self.workspace.inputs.features(model, rows[side], rows["train"])
+
+    def cached(self, name: Hashable, build: Any, **options: Any) -> Any:
+        """Something made from these data, which later tasks of this worker may find again."""
+        workspace = self.workspace
+        return workspace.cache.get((self.key, name), build, workspace.cache_seconds, **options)
+
+    def isolated(self, estimator: Any, but_for: Any = None) -> AbstractContextManager[None]:
+        """Around fitting and scoring an estimator: its device, its seeds, threads and files."""
+        workspace = self.workspace
+        if workspace.device is not None:
+            inner_model(estimator)[1].set_params(device=workspace.device)
+        return seeded_fit(
+            estimator,
+            workspace.second_seed,
+            workspace.inputs.scorer,
+            workspace.n_threads,
+            owns_globals=False,  # the task has borrowed them, if it may
+            first_number=self.n_models_before,
+            but_for=but_for,
+        )
