@@ -120,10 +120,18 @@ def kernel_matrix(kernel_ridge: Any, X: Any, Y: Any) -> Any:
 
 def logistic_penalty(estimator: Any) -> str | None:
     """The penalty of a `LogisticRegression`, which `l1_ratio` sets since scikit-learn 1.8."""
+    if getattr(estimator, "alpha", None) == 0:  # what 1.10 has for `penalty=None`
+        return None
     penalty = getattr(estimator, "penalty", "deprecated")
     if penalty != "deprecated":
         return penalty
     return {None: "l2", 0: "l2", 1: "l1"}.get(estimator.l1_ratio, "elasticnet")
+
+
+def intercept_scaling(logistic: Any) -> float:
+    """The constant of liblinear's intercept column, a setting that scikit-learn 1.10 deprecates."""
+    scaling = getattr(logistic, "intercept_scaling", "deprecated")
+    return 1.0 if scaling == "deprecated" else float(scaling)
 
 
 def obeys_l1_ratio(logistic: Any) -> bool:

@@ -55,6 +55,11 @@ def weights(n_rows=120):
     return np.random.default_rng(5).integers(0, 4, size=n_rows) / 2
 
 
+def no_penalty():
+    """The arguments of `LogisticRegression` for none, in the installed version's words."""
+    return {"penalty": None} if hasattr(LogisticRegression(), "penalty") else {"alpha": 0}
+
+
 def penalty(l1_ratio):
     """The arguments of `LogisticRegression` for this ratio, in the installed version's words."""
     if LogisticRegression().l1_ratio == 0:

@@ -24,7 +24,7 @@ from tests.hoag import data
         make_pipeline(StandardScaler(), "passthrough"),
         LogisticRegression(solver="lbfgs", **data.penalty(1)),
         LogisticRegression(solver="liblinear", **data.penalty(0.5)),
-        LogisticRegression(penalty=None),
+        LogisticRegression(**data.no_penalty()),
         LogisticRegressionCV(),
         Ridge(positive=True),
     ],

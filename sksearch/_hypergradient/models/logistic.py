@@ -4,7 +4,7 @@ from typing import Any
 
 from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
 
-from sksearch._compat import logistic_penalty, obeys_l1_ratio
+from sksearch._compat import intercept_scaling, logistic_penalty, obeys_l1_ratio
 from sksearch._hypergradient.linear.training import Training
 from sksearch._hypergradient.losses.classes import Classes
 from sksearch._hypergradient.losses.logistic import logistic_loss
@@ -47,7 +47,7 @@ class LogisticModel(LinearModel):
         self._check_scheme(len(classes.names))
         weights = rows.weights * classes.weights[classes.labels]
         is_liblinear = estimator.solver == "liblinear"
-        scaling = estimator.intercept_scaling if is_liblinear else 1.0
+        scaling = intercept_scaling(estimator) if is_liblinear else 1.0
         return Training(
             rows.X,
             logistic_loss(classes.labels, weights, len(classes.names)),
