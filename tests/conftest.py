@@ -1,4 +1,5 @@
 import gc
+import inspect
 import signal
 import tempfile
 
@@ -23,6 +24,19 @@ def pytest_collection_finish():
 def Search(request):
     """Each search that takes a space. A new one joins by being added to SEARCH_CLASSES."""
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def scoring_monitor_of_scikit_learn_1_9(request):
+    """The released contract tests pass it `scoring`, which 1.10 renamed to `scoring_train`."""
+    if not request.node.name.startswith("test_scikit_learn_callbacks_"):
+        return
+    callback = pytest.importorskip("sklearn.callback")
+    monitor = callback.ScoringMonitor
+    if "scoring" not in inspect.signature(monitor).parameters:
+        request.getfixturevalue("monkeypatch").setattr(
+            callback, "ScoringMonitor", lambda scoring: monitor(scoring_train=scoring)
+        )
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from tests.workers.other_process import OtherProcess
 
 # docs/migration.md states both differences.
 EXTRA_COLUMNS = {"test_grid_search_cv_results", "test_custom_run_search"}
-CALLBACKS = "test_search_callbacks_"
+CALLBACKS = ("test_search_callbacks_", "test_search_callback_")
 
 
 def run_with_our_class(report):
