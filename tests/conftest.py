@@ -6,12 +6,17 @@ import tempfile
 import pytest
 from hypothesis import settings
 
+from tests import optional_packages
 from tests.helpers import FITS, SEARCH_CLASSES
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 # A shell starts background jobs with SIGINT ignored, and some tests press Ctrl-C.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(optional_packages)
 
 
 def pytest_collection_finish():

@@ -25,6 +25,8 @@ def blocks(page):
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_an_example_runs_and_reports(example, tmp_path):
+    if "import torch" in example.read_text():
+        pytest.importorskip("torch")
     assert re.search(r"\d\.\d", output_of(example, tmp_path))
 
 
