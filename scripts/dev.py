@@ -21,10 +21,18 @@ OLDEST_PYTHON = (3, 11)
 # They need no extra, no model from another library, and nothing that Windows lacks.
 CORE_TESTS = [
     "tests/contract",
-    "tests/algorithms",
-    "tests/hoag",
-    "tests/continuation/test_models.py",
-    "tests/test_default_workers.py",
+    "tests/papers",
+    "tests/race/test_racing.py",
+    "tests/race/test_near_best.py",
+    "tests/race/test_unusable_folds.py",
+    "tests/space/test_space.py",
+    "tests/surrogate",
+    "tests/budgets/test_unseeded_clones.py",
+    "tests/checkpoint/test_places.py",
+    "tests/execution/pools/test_slim.py",
+    "tests/hypergradient",
+    "tests/budgets/test_models.py",
+    "tests/execution/test_default_workers.py",
 ]
 
 

@@ -6,7 +6,7 @@ import tempfile
 import pytest
 from hypothesis import settings
 
-from tests import optional_packages
+from tests import helpers, optional_packages
 from tests.helpers import FITS, SEARCH_CLASSES
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
@@ -42,6 +42,23 @@ def scoring_monitor_of_scikit_learn_1_9(request):
         request.getfixturevalue("monkeypatch").setattr(
             callback, "ScoringMonitor", lambda scoring: monitor(scoring_train=scoring)
         )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_generate_tests(metafunc):
+    """Contract tests run with one split, where budgets are halved, and in a race over folds."""
+    is_contract = metafunc.definition.path.parent.name == "contract"
+    if is_contract and "formula_search" in inspect.getsource(metafunc.function):
+        metafunc.fixturenames.append("splits")
+    if "splits" in metafunc.fixturenames:
+        metafunc.parametrize(
+            "splits", [{}, helpers.RACED], indirect=True, ids=["one split", "raced"]
+        )
+
+
+@pytest.fixture
+def splits(request, monkeypatch):
+    monkeypatch.setattr(helpers, "SPLITS", helpers.SPLITS | request.param)
 
 
 @pytest.fixture

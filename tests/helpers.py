@@ -13,6 +13,8 @@ from sksearch import HarmonicaSearchCV, HyperbandSearchCV, HyperJumpSearchCV
 SEARCH_CLASSES = [HyperbandSearchCV, HyperJumpSearchCV, HarmonicaSearchCV]
 FITS = []
 ONE_FOLD = [([0], [1])]
+RACED = {"cv": ONE_FOLD * 3, "racing": True}
+SPLITS = {"cv": ONE_FOLD}  # those of formula_search; the `splits` fixture has it race too
 NO_DATA = np.zeros((2, 1)), np.zeros(2)
 GRID = {"a": list(range(6)), "b": list(range(5))}
 BEST = {"a": 4, "b": 1}
@@ -87,7 +89,7 @@ def learning_bowl(p):
 
 
 def formula_search(cls, function=learning_bowl, space=GRID, *, steps=27, **options):
-    defaults = {"resource": "steps", "cv": ONE_FOLD, "random_state": 0, "refit": False}
+    defaults = {"resource": "steps", "random_state": 0, "refit": False} | SPLITS
     return cls(Formula(function, steps), space, **defaults | options)
 
 

@@ -11,8 +11,8 @@ import matplotlib
 import pytest
 
 import sksearch
+from tests.execution.pools.other_process import output_of
 from tests.helpers import SEARCH_CLASSES
-from tests.workers.other_process import output_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,21 +23,55 @@ def blocks(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
+# What each example is there to show: a pattern, and what must hold for the numbers that it finds.
+NUMBER = r"(-?\d+\.\d+)"
+SHOWN_BY_EXAMPLES = {
+    "boosting": (f"test R² {NUMBER}", lambda r2: r2 > 0.85),
+    "dask_cluster": (f"accuracy {NUMBER}", lambda accuracy: accuracy > 0.95),
+    "hoag_grouped_penalties": (
+        rf"200 +{NUMBER} +{NUMBER}",
+        lambda in_folds, on_new_rows: in_folds > on_new_rows > 0,
+    ),
+    "hoag_kernel_ridge": (
+        f"R² {NUMBER}",
+        lambda hoag, grid: hoag > 0.8 and abs(hoag - grid) < 0.02,
+    ),
+    "hoag_logistic": (
+        f"Test [a-z ]+ {NUMBER}",
+        lambda accuracy, loss: accuracy > 0.94 > 0.2 > loss,
+    ),
+    "many_parameters": (f"accuracy: {NUMBER}", lambda accuracy: accuracy > 0.9),
+    "replace_grid_search": (f"accuracy {NUMBER}", lambda grid, *ours: min(ours) > grid - 0.01),
+    "resumable_search": (f"accuracy {NUMBER}", lambda accuracy: accuracy > 0.9),
+    "skorch_net": (f"accuracy {NUMBER}", lambda accuracy: accuracy > 0.9),
+}
+# What the comments in a page's code say that it prints.
+PRINTED_BY_PAGES = {
+    "budgets": r"^n_estimators$",
+    "checkpoints": r"^0\n[1-9]\d+$",
+    "hoag": r"'alpha': .*'l1_ratio': ",
+    "hyperband": r"^\[81, 27, 9, 3, 1\] \[1, 3, 9, 27, 81\]$",
+    "racing": r"a fold has only 456 training rows; racing=True would",
+}
+
+
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
-def test_an_example_runs_and_reports(example, tmp_path):
-    if "import torch" in example.read_text():
-        pytest.importorskip("torch")
-    assert re.search(r"\d\.\d", output_of(example, tmp_path))
+def test_an_example_shows_what_it_claims(example, tmp_path):
+    (pattern, holds), output = SHOWN_BY_EXAMPLES[example.stem], output_of(example, tmp_path)
+    numbers = [float(each) for found in re.finditer(pattern, output) for each in found.groups()]
+    assert numbers and holds(*numbers), output
 
 
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.stem)
-def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
+def test_the_code_on_a_page_runs_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys):
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for block in blocks(page):
         exec(compile(block, str(page), "exec"), namespace)
     assert any(type(value) in CLASSES for value in namespace.values())
+    if page.stem in PRINTED_BY_PAGES:
+        assert re.search(PRINTED_BY_PAGES[page.stem], capsys.readouterr().out, re.MULTILINE)
 
 
 @pytest.mark.parametrize("cls", CLASSES)

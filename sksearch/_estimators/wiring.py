@@ -96,8 +96,12 @@ class Parts:
         deadline: Deadline,
         title: str,
         reporter: type[Reporter] = Reporter,
+        may_bundle: bool = False,
     ) -> Dispatcher:
-        """Its workers, files and progress bar last as long as the stack."""
+        """Its workers, files and progress bar last as long as the stack.
+
+        `may_bundle` lets quick fits travel to a worker together.
+        """
         arguments, resource, n_folds = self.arguments, self.resource, len(self.folds)
         scratch = stack.enter_context(closing(Scratch(is_tracked=True)))
         job = Job(
@@ -123,7 +127,7 @@ class Parts:
         tasks = TaskMaker(planner=self.planner, rows_of=self._rows_of, paused=paused)
         is_timed = math.isfinite(deadline.seconds) or job.max_fit_time is not None
         # A fit that hangs would keep the finished ones of its bundle from the checkpoint.
-        may_bundle = plan.is_exhaustive and store is None
+        may_bundle &= store is None
         return Dispatcher(
             pool=pool,
             job=job,
