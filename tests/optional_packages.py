@@ -12,13 +12,13 @@ import sksearch
 OPTIONAL = {"torch", "skorch", "onnxruntime", "pandas", "polars"}
 
 
-def skip_if_optional(error):
+def skip_if_optional(error, test):
     if not isinstance(error, ModuleNotFoundError) or error.name not in OPTIONAL:
         return
     package = Path(sksearch.__file__).parent
     files = [Path(frame.filename) for frame in traceback.extract_tb(error.__traceback__)]
     if not any(package in file.parents for file in files):  # else the fault is the package's
-        pytest.skip(f"needs {error.name}", allow_module_level=True)
+        pytest.skip(f"{test} needs {error.name}", allow_module_level=True)
 
 
 class Module(pytest.Module):
@@ -26,7 +26,7 @@ class Module(pytest.Module):
         try:
             return super().collect()
         except self.CollectError as error:
-            skip_if_optional(error.__cause__)
+            skip_if_optional(error.__cause__, self.nodeid)
             raise
 
 
@@ -35,9 +35,9 @@ def pytest_pycollect_makemodule(module_path, parent):
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_call():
+def pytest_runtest_call(item):
     try:
         return (yield)
     except ModuleNotFoundError as error:
-        skip_if_optional(error)
+        skip_if_optional(error, item.nodeid)
         raise

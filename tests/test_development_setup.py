@@ -54,7 +54,7 @@ def test_only_a_test_that_imports_an_optional_package_is_skipped(
     with pytest.raises(ModuleNotFoundError) as missing:
         exec(compile(f"import {name}", importer, "exec"))
     try:
-        skip_if_optional(missing.value)
+        skip_if_optional(missing.value, "a test")
     except pytest.skip.Exception:
         assert skips
     else:
