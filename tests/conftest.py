@@ -9,6 +9,11 @@ from hypothesis import settings
 from tests import helpers, optional_packages
 from tests.helpers import FITS, SEARCH_CLASSES
 
+# One takes every full-budget row for complete, and the other counts the cost of one fold.
+WRITTEN_FOR_ONE_SPLIT = {
+    "test_a_callable_refit_sees_the_full_budget_only",
+    "test_plan_bounds_the_search_and_trains_nothing",
+}
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 # A shell starts background jobs with SIGINT ignored, and some tests press Ctrl-C.
@@ -48,17 +53,19 @@ def scoring_monitor_of_scikit_learn_1_9(request):
 def pytest_generate_tests(metafunc):
     """Contract tests run with one split, where budgets are halved, and in a race over folds."""
     is_contract = metafunc.definition.path.parent.name == "contract"
-    if is_contract and "formula_search" in inspect.getsource(metafunc.function):
-        metafunc.fixturenames.append("splits")
-    if "splits" in metafunc.fixturenames:
+    is_searching = is_contract and "formula_search" in inspect.getsource(metafunc.function)
+    is_searching &= metafunc.function.__name__ not in WRITTEN_FOR_ONE_SPLIT
+    if is_searching or "splits" in inspect.signature(metafunc.function).parameters:
         metafunc.parametrize(
             "splits", [{}, helpers.RACED], indirect=True, ids=["one split", "raced"]
         )
 
 
-@pytest.fixture
-def splits(request, monkeypatch):
-    monkeypatch.setattr(helpers, "SPLITS", helpers.SPLITS | request.param)
+@pytest.fixture(autouse=True)
+def splits(request):
+    before, helpers.SPLITS = helpers.SPLITS, helpers.SPLITS | getattr(request, "param", {})
+    yield
+    helpers.SPLITS = before
 
 
 @pytest.fixture
