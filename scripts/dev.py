@@ -21,6 +21,8 @@ OLDEST_PYTHON = (3, 11)
 # They need no extra, no model from another library, and nothing that Windows lacks.
 CORE_TESTS = [
     "tests/contract",
+    "tests/estimators/test_exact.py",
+    "tests/sharing/test_rules.py",
     "tests/papers",
     "tests/race/test_racing.py",
     "tests/race/test_near_best.py",

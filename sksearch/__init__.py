@@ -5,18 +5,22 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from sksearch import plot
+    from sksearch._estimators.grid import GridSearchCV
     from sksearch._estimators.harmonica import HarmonicaSearchCV
     from sksearch._estimators.hoag import HOAGRegularizationCV
     from sksearch._estimators.hyperband import HyperbandSearchCV
     from sksearch._estimators.hyperjump import HyperJumpSearchCV
+    from sksearch._estimators.randomized import RandomizedSearchCV
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "GridSearchCV",
     "HOAGRegularizationCV",
     "HarmonicaSearchCV",
     "HyperJumpSearchCV",
     "HyperbandSearchCV",
+    "RandomizedSearchCV",
     "plot",
 ]
 

@@ -13,6 +13,7 @@ from sksearch._compat import cut_params, safe_indexing, safe_split
 from sksearch._randomness import derive_seed, may_borrow_globals, seeded_globals
 
 Fold = tuple[np.ndarray, np.ndarray]
+NO_FITS = "No fits were performed. Was the CV iterator empty? Were there no candidates?"
 
 
 @dataclass(frozen=True)
@@ -55,19 +56,22 @@ class Inputs:
 
 
 def split_once(inputs: Inputs, cv: Any, *, classifier: bool, seed: int) -> list[Fold]:
-    """Training and validation row numbers. A splitter without a seed gets one from `seed`."""
-    splitter = check_cv(cv, inputs.y, classifier=classifier)
-    expected = splitter.get_n_splits(inputs.X, inputs.y, **inputs.split_params)
-    seed = derive_seed(seed, "folds")
+    """A splitter without a seed gets one from `seed`."""
+    splitter, seed = check_cv(cv, inputs.y, classifier=classifier), derive_seed(seed, "folds")
     if not may_borrow_globals() and getattr(splitter, "random_state", 0) is None:
         splitter = copy.copy(splitter)
         splitter.random_state = np.random.RandomState(seed)  # the same draws
     with seeded_globals(seed) if may_borrow_globals() else nullcontext():
-        splits = list(splitter.split(inputs.X, inputs.y, **inputs.split_params))
+        return split_as_given(inputs, splitter)
+
+
+def split_as_given(inputs: Inputs, splitter: Any) -> list[Fold]:
+    """Training and validation row numbers."""
+    expected = splitter.get_n_splits(inputs.X, inputs.y, **inputs.split_params)
+    splits = list(splitter.split(inputs.X, inputs.y, **inputs.split_params))
     if not splits:
         raise ValueError(
-            "No fits were performed. Was the CV iterator empty? Were there no candidates? "
-            "A generator of splits can be used only once: pass cv=list(splits)."
+            f"{NO_FITS} A generator of splits can be used only once: pass cv=list(splits)."
         )
     if len(splits) != expected:
         raise ValueError(
@@ -80,3 +84,9 @@ def split_once(inputs: Inputs, cv: Any, *, classifier: bool, seed: int) -> list[
 def _row_numbers(rows: Any) -> np.ndarray:
     rows = np.asarray(rows)
     return np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.intp, copy=False)
+
+
+def rows_and_columns(X: Any) -> tuple[int, int | None]:
+    """(0, None) for anything but a table."""
+    shape = getattr(X, "shape", None)
+    return shape if isinstance(shape, tuple) and len(shape) == 2 else (0, None)

@@ -30,6 +30,14 @@ def derive_seed(seed: int, purpose: str, index: int = 0) -> int:
     return int(np.random.SeedSequence([seed, index, *purpose.encode()]).generate_state(1)[0])
 
 
+def reseeded_generator(seed: int) -> np.random.RandomState:
+    """As `RandomState(seed)` in a twentieth of the time, until this thread's next call."""
+    if not hasattr(_thread, "generator"):
+        _thread.generator = np.random.RandomState(0)
+    _thread.generator.seed(seed)
+    return _thread.generator
+
+
 def global_states() -> GeneratorStates:
     torch = sys.modules.get("torch")
     return random.getstate(), np.random.get_state(legacy=False), torch and torch.get_rng_state()

@@ -6,7 +6,7 @@ import tempfile
 from multiprocessing.util import Finalize
 from pathlib import Path
 
-from sksearch._compat_joblib import configured_temp_folder, track_folder, untrack_folder
+from sksearch._compat.joblib import configured_temp_folder, track_folder, untrack_folder
 
 _AFTER_THE_WORKERS = -1  # in the order of things to do at exit
 

@@ -12,11 +12,10 @@ import pytest
 
 import sksearch
 from tests.execution.pools.other_process import output_of
-from tests.helpers import SEARCH_CLASSES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-CLASSES = [*SEARCH_CLASSES, sksearch.HOAGRegularizationCV]
+CLASSES = [getattr(sksearch, name) for name in sksearch.__all__ if name.endswith("CV")]
 
 
 def blocks(page):
@@ -51,6 +50,7 @@ PRINTED_BY_PAGES = {
     "checkpoints": r"^0\n[1-9]\d+$",
     "hoag": r"'alpha': .*'l1_ratio': ",
     "hyperband": r"^\[81, 27, 9, 3, 1\] \[1, 3, 9, 27, 81\]$",
+    "sharing": r"(?s)One kernel matrix per fold serves every C\b.*^36 54$",
     "racing": r"a fold has only 456 training rows; racing=True would",
 }
 
@@ -81,7 +81,7 @@ def test_a_docstring_runs_and_covers_every_argument(cls):
     assert attempted and not failed
     reference = (ROOT / "docs" / "api.md").read_text()
     for name in inspect.signature(cls).parameters:
-        assert re.search(rf"^ *{name} :", cls.__doc__, re.MULTILINE)
+        assert re.search(rf"^ *(\w+, )*{name}( :|,|$)", cls.__doc__, re.MULTILINE)
         assert f"`{name}" in reference
 
 

@@ -2,13 +2,22 @@
 
 import copy
 import pickle
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from inspect import signature
 from typing import Any
+
+import numpy as np
+from scipy import sparse
 
 from sksearch._budgets.freezing import PausedModel, freeze
 from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.subclasses import is_unmodified
+from sksearch._compat import num_samples
+
+# From a way to build a data set, and its size in bytes, to that data set or an equal one.
+Borrow = Callable[[Callable[[], Any], int], Any]
 
 
 @dataclass(frozen=True)
@@ -27,11 +36,13 @@ class Adapter:
     classes: tuple[type, ...] = ()
     unit = "steps"
     lists_its_parameters = True  # in get_params, also those that are not set
-    has_aliases = False  # several names for the count of steps
+    aliases: tuple[str, ...] = ()  # further names for the count of steps
     runs_one_at_a_time = False  # whether fits in one process must run one at a time
     min_informative_fraction = 0.0  # the fraction of its steps below which scores tend to mislead
     has_slow_learners = False  # whether the best settings may trail until late
     row_exponent = 1.0  # how the cost of a fit grows with the rows
+    tiny_settings: dict[str, Any] = {}
+    beside_the_bins: frozenset[str] = frozenset()  # parameters that a binned data set is free of
 
     def step_parameter(self, model: Any) -> str | None:
         """The parameter that counts the model's training steps."""
@@ -78,6 +89,24 @@ class Adapter:
         n is smaller than the model's own count, unless it `has_stopped`.
         """
         raise NotImplementedError
+
+    def can_share_bins(self, model: Any, params: dict[str, Any]) -> bool:
+        """Whether, with these parameters set, training leaves a binned data set as it is."""
+        return False
+
+    def fit_on_bins(
+        self, model: Any, data: tuple[Any, ...], params: dict[str, Any], borrow: Borrow
+    ) -> None:
+        """As `model.fit`, on the binned data set that `borrow` gives."""
+        raise NotImplementedError
+
+    def tiny_model(self, like: Any) -> Any:
+        """A quick, seeded model of this kind, on which a shortcut can test itself."""
+        model = next(cls for cls in self.classes if isinstance(like, cls))()
+        wanted = {"random_state": 0, str(self.step_parameter(model)): 4} | self.tiny_settings
+        known = signature(type(model)).parameters
+        takes_any = any(each.kind is each.VAR_KEYWORD for each in known.values())
+        return model.set_params(**{k: v for k, v in wanted.items() if takes_any or k in known})
 
     def can_share(self, model: Any, request: TrainingRequest) -> bool:
         """Whether one fit can serve several counts."""
@@ -132,3 +161,9 @@ class Boosting(Adapter):
 def first_evaluations(by_set: dict[str, Any], n: int) -> dict[str, Any]:
     """A booster's validation scores by data set and metric, for its first n rounds."""
     return {name: {m: v[:n] for m, v in metrics.items()} for name, metrics in by_set.items()}
+
+
+def most_bytes_of_bins(X: Any) -> int:
+    """Of a booster's data set: bins by row and by column, the labels and the weights."""
+    n_rows = num_samples(X)
+    return 8 * int(X.nnz if sparse.issparse(X) else np.prod(np.shape(X))) + 16 * n_rows

@@ -1,6 +1,8 @@
 """One stretch of training, as the code for each kind of model sees it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 
@@ -16,8 +18,10 @@ class TrainingRequest:
     will_pause: bool = False
     in_callers_process: bool = True
     scorer: Any = None
+    trainer: Callable[..., None] | None = None  # takes the model, and what its `fit` would get
 
     def fit(self, model: Any, **extra: Any) -> Any:
         data = (self.X,) if self.y is None else (self.X, self.y)
-        model.fit(*data, **self.fit_params, **extra)
+        fit = partial(self.trainer, model) if self.trainer else model.fit
+        fit(*data, **self.fit_params, **extra)
         return model

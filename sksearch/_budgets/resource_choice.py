@@ -49,7 +49,7 @@ class ResourceRequest:
         """Of a library's several names for the count, the one that is set takes effect."""
         example = self.variants[0]
         is_usual_name = self.name == f"{inner_model(example)[0]}n_estimators"
-        used = step_parameter(example) if adapter_of(example).has_aliases else None
+        used = step_parameter(example) if adapter_of(example).aliases else None
         is_set = used is not None and used in example.get_params()
         return str(used) if is_usual_name and is_set else self.name
 

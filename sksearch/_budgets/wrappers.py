@@ -12,6 +12,7 @@ from sksearch._budgets.subclasses import is_unmodified
 
 # Each fits a clone of this parameter, and keeps it under the same name with an underscore.
 _CLONING = {TransformedTargetRegressor: "regressor", FixedThresholdClassifier: "estimator"}
+_COPIED_FROM_THE_CHILD = "n_features_in_", "feature_names_in_"
 
 
 def child_of(estimator: Any) -> tuple[str, Any] | None:
@@ -99,6 +100,9 @@ def with_child(wrapper: Any, child: Any) -> Any:
     setattr(assembled, found[0], child)
     if vars(wrapper).get(f"{found[0]}_") is not None:
         setattr(assembled, f"{found[0]}_", child)
+        for name in _COPIED_FROM_THE_CHILD:
+            if hasattr(child, name) and not hasattr(type(wrapper), name):
+                setattr(assembled, name, getattr(child, name))
     return assembled
 
 

@@ -1,6 +1,7 @@
 """Recognising a search in a checkpoint, and taking up what its first run drew by chance."""
 
 import io
+import json
 from typing import Any
 
 import joblib
@@ -52,6 +53,13 @@ class Resumption:
             seed = self._file.remember("seeds", self._data, proposal)
         with self._file.decoding():
             return int(seed)
+
+    def remembered_generator(self) -> dict[str, Any]:
+        """The state in which the first run on these data found NumPy's global generator."""
+        proposal = json.dumps(np.random.get_state(legacy=False), default=np.ndarray.tolist).encode()
+        stored = self._file.remember("weights", f"generator {self._data}", proposal)
+        with self._file.decoding():
+            return json.loads(stored)
 
     def open_store(
         self, seed: int, folds: list[Fold], keys: FitKeys, n_workers: int, with_train_scores: bool

@@ -32,11 +32,11 @@ class ExecutionArguments:
     pre_dispatch: int | str
     error_score: float | Literal["raise"]
     return_train_score: bool
-    share: bool = True
+    share: bool | Literal["auto"]
 
     @classmethod
     def of(cls, search: Any) -> Self:
-        return cls(*(_plain(getattr(search, field.name)) for field in fields(cls)[:-1]))
+        return cls(*(_plain(getattr(search, field.name)) for field in fields(cls)))
 
     def seconds_per_fit(self) -> float | None:
         seconds = as_seconds(self.max_fit_time, "max_fit_time")

@@ -1,6 +1,7 @@
-"""What all four estimators add to scikit-learn's search base class."""
+"""What all the estimators add to scikit-learn's search base class."""
 
 import math
+import os
 from datetime import timedelta
 from inspect import signature
 from numbers import Real
@@ -12,6 +13,7 @@ from sklearn.utils import indexable
 from sksearch._compat import (
     BaseSearchCV,
     Interval,
+    StrOptions,
     cut_params,
     has_callbacks,
     is_inside_callback_parent,
@@ -22,15 +24,30 @@ from sksearch._results.ledger import Ledger
 from sksearch._results.outcome import SINGLE_METRIC
 from sksearch._warning import warn_user
 
+_SECONDS = [Interval(Real, 0, None, closed="right"), timedelta, None]
+# Of the arguments that say how fits are run, those that scikit-learn's searches lack.
+EXECUTION_CONSTRAINTS: dict[str, Any] = {
+    "share": ["boolean", StrOptions({"auto"})],
+    "max_fit_time": _SECONDS,
+    "checkpoint": [str, os.PathLike, None],
+    "devices": [list, tuple, None],
+}
+
 
 class SearchBase(BaseSearchCV):
     """Delegation, tags, routing and display are inherited; each subclass brings its own `fit`."""
 
     _parameter_constraints: dict[str, Any] = {
         **BaseSearchCV._parameter_constraints,
-        "max_time": [Interval(Real, 0, None, closed="right"), timedelta, None],
+        "max_time": _SECONDS,
         "random_state": ["random_state"],
     }
+
+    def _store_arguments(self, arguments: dict[str, Any]) -> None:
+        """Keep a constructor's `locals()` unchanged, as scikit-learn requires."""
+        for name, value in arguments.items():
+            if name not in ("self", "__class__"):
+                setattr(self, name, value)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A search that an earlier release pickled lacks the arguments that were added since."""

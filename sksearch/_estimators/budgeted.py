@@ -1,6 +1,5 @@
 """The shared `fit` of the searches that give candidates growing budgets."""
 
-import os
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +16,7 @@ from sksearch._checkpoint.store import FitStore, StaleFitsError
 from sksearch._compat import Interval, StrOptions, fit_context
 from sksearch._estimators.arguments import Arguments, ExecutionArguments
 from sksearch._estimators.autolog import logged_as_one_run
-from sksearch._estimators.base import SearchBase
+from sksearch._estimators.base import EXECUTION_CONSTRAINTS, SearchBase
 from sksearch._estimators.setup import set_up
 from sksearch._estimators.wiring import Parts, open_checkpoint
 from sksearch._execution.driver.clock import Deadline
@@ -35,7 +34,9 @@ from sksearch._results.evidence import Evidence
 from sksearch._results.failures import report_failures
 from sksearch._results.ledger import Ledger
 from sksearch._results.winner import finalists
+from sksearch._space.candidates import Candidates, Sampler
 
+_MOST_SETTINGS_DESCRIBED, _SETTINGS_DRAWN = 10_000, 200
 COUNT = Interval(Integral, 1, None, closed="left")
 AUTO = StrOptions({"auto"})
 
@@ -45,6 +46,7 @@ class BudgetedSearch(SearchBase):
 
     _parameter_constraints: dict[str, Any] = {
         **SearchBase._parameter_constraints,
+        **EXECUTION_CONSTRAINTS,
         "param_distributions": [dict, list, None],
         "param_grid": [dict, list, None],
         "n_iter": [COUNT, AUTO, None],
@@ -55,16 +57,7 @@ class BudgetedSearch(SearchBase):
         "factor": [Interval(Real, 1, None, closed="neither")],
         "n_brackets": [COUNT, StrOptions({"auto", "all"})],
         "racing": ["boolean", AUTO],
-        "max_fit_time": SearchBase._parameter_constraints["max_time"],
-        "checkpoint": [str, os.PathLike, None],
-        "devices": [list, tuple, None],
     }
-
-    def _store_arguments(self, arguments: dict[str, Any]) -> None:
-        """Keep a constructor's `locals()` unchanged, as scikit-learn requires."""
-        for name, value in arguments.items():
-            if name not in ("self", "__class__"):
-                setattr(self, name, value)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
@@ -72,6 +65,10 @@ class BudgetedSearch(SearchBase):
         if results is not None and "n_folds" not in results:  # from before folds were raced
             results["n_folds"] = np.full(len(results["params"]), self.n_splits_)
             self.n_reused_fits_ = 0
+        if (
+            results is not None and "n_fits_" not in state
+        ):  # it was not counted, and is at most this
+            self.n_fits_ = int(results["n_folds"].sum()) - self.n_reused_fits_
 
     @cached_property
     def _evidence(self) -> Evidence:
@@ -104,14 +101,17 @@ class BudgetedSearch(SearchBase):
             the refit. `cost` is their sum in fits at the full budget, as if none were continued.
             Both are infinite for a search that only `max_time` ends. Where the schedule adapts
             to scores they are upper bounds; only candidates that tie or fail at a small budget
-            can add to them.
+            can add to them. `sharing` has a short sentence on each piece of work that will be done
+            once, and on each that could be but for one setting.
         """
         self._validate_params()
         inputs = self._read_inputs(X, y, params)
         seed, arguments = resolve_seed(self.random_state), ExecutionArguments.of(self)
         parts, problem = self._set_up(arguments, inputs, self._split(inputs, seed), seed)
         policy = with_near_best(problem, self._make_policy(problem, parts.n_workers))
-        return describe(problem, policy.plan())
+        plan = describe(problem, policy.plan())
+        plan.sharing = parts.planner.sharing(_some_of(parts.candidates))
+        return plan
 
     @logged_as_one_run
     @fit_context(prefer_skip_nested_validation=False)
@@ -206,6 +206,7 @@ class BudgetedSearch(SearchBase):
             finally:  # so that Ctrl-C and errors leave the finished evaluations behind
                 if not (store and store.has_unchecked_fits):
                     self.n_reused_fits_ = store.n_reused if store else 0
+                    self.n_fits_ = dispatcher.n_trainings
                     self._store_results(parts, schedule)
                     self._store_findings(policy, schedule.ledger)
 
@@ -245,3 +246,11 @@ class BudgetedSearch(SearchBase):
             label = self.refit
         chosen = self._select_best_index(self.refit, label, select_rows(self.cv_results_, rows))
         self._store_best(int(rows[chosen]), label)
+
+
+def _some_of(candidates: Candidates) -> list[int]:
+    """A grid whole, unless it is very large."""
+    space = candidates.space
+    if space.is_grid and space.size <= _MOST_SETTINGS_DESCRIBED:
+        return candidates.add_grid()
+    return Sampler(candidates, seed=0).draw(_SETTINGS_DRAWN)

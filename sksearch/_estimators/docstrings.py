@@ -1,9 +1,30 @@
-"""The parts of their docstrings that the three budgeted searches have in common."""
+"""The parts of their docstrings that the searches have in common."""
 
 from inspect import cleandoc
 from typing import TypeVar
 
 _Class = TypeVar("_Class", bound=type)
+
+_EXECUTION = """\
+share : "auto" or bool, default="auto"
+    Whether work that several fits have in common is done once. No score depends on it. Shared time
+    is divided among the settings that it served, so use False to measure `mean_fit_time`.
+max_fit_time : float or timedelta, default=None
+    Seconds after which a fit, with its scoring, is ended and gets `error_score`. It needs worker
+    processes or Dask, and starts a process if `n_jobs` is 1. The refit has no limit.
+checkpoint : str or path, default=None
+    An SQLite file that receives every finished fit, and from which a search resumes. It first
+    runs three cheap stored fits again, and uses the others only if those agree.
+devices : list, default=None
+    Devices such as `["cuda:0", "cuda:1"]`. Each running fit gets one to itself.
+"""
+
+_COUNTS = """\
+n_fits_ : int
+    How many times a final estimator was really trained, the refit aside.
+n_reused_fits_ : int
+    How many fits came from the checkpoint.
+"""
 
 _PARAMETERS = """\
 estimator : estimator object
@@ -40,14 +61,7 @@ racing : bool or "auto", default="auto"
 max_time : float or timedelta, default=None
     Seconds after which no fit starts. The refit comes on top. If no candidate has reached the
     full budget by then, one still does.
-max_fit_time : float or timedelta, default=None
-    Seconds after which a fit, with its scoring, is ended and gets `error_score`. It needs worker
-    processes or Dask, and starts a process if `n_jobs` is 1. The refit has no limit.
-checkpoint : str or path, default=None
-    An SQLite file that receives every finished fit, and from which a search resumes. It first
-    runs three cheap stored fits again, and uses the others only if those agree.
-devices : list, default=None
-    Devices such as `["cuda:0", "cuda:1"]`. Each running fit gets one to itself.
+{execution}
 scoring : str, callable, list, tuple or dict, default=None
     As in `GridSearchCV`. Of several metrics, the one named by `refit` drives the search, or
     else the first.
@@ -83,8 +97,7 @@ scorer_, n_splits_, refit_time_, multimetric_, classes_, n_features_in_, feature
 param_importances_ : dict
     Each parameter's share of the variation in score among the settings, as it would be at the
     full budget; the largest first. It is estimated from all fits when first asked for.
-n_reused_fits_ : int
-    How many fits came from the checkpoint.
+{counts}
 resource_ : str
     The budget that was used.
 min_resources_, max_resources_ : int
@@ -93,11 +106,12 @@ min_resources_, max_resources_ : int
 
 
 def with_shared_docs(cls: _Class) -> _Class:
-    """Fill in the lines {parameters} and {attributes} of a class's docstring."""
+    """Fill in the lines such as {parameters} in a class's docstring."""
     if cls.__doc__:
-        shared = {"parameters": _PARAMETERS.rstrip(), "attributes": _ATTRIBUTES.rstrip()}
+        shared = {"parameters": _PARAMETERS, "attributes": _ATTRIBUTES}
+        shared |= {"execution": _EXECUTION, "counts": _COUNTS}
         text = cleandoc(cls.__doc__)
         for name, part in shared.items():
-            text = text.replace(f"{{{name}}}", part)
+            text = text.replace(f"{{{name}}}", part.rstrip())
         cls.__doc__ = text
     return cls

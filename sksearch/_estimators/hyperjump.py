@@ -95,6 +95,7 @@ class HyperJumpSearchCV(BudgetedSearch):
         factor: float = 3,
         n_brackets: int | str = "auto",
         racing: bool | str = "auto",
+        share: bool | str = "auto",
         max_time: float | timedelta | None = None,
         max_fit_time: float | timedelta | None = None,
         checkpoint: str | os.PathLike[str] | None = None,

@@ -7,15 +7,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sksearch._budgets.configuring import configured
+from sksearch._budgets.libraries import is_library_code
 from sksearch._budgets.rows import RowSubsets
 from sksearch._budgets.training import seeded_fit
 from sksearch._checkpoint.file import CheckpointFile
 from sksearch._checkpoint.keys import FitKeys
 from sksearch._checkpoint.resumption import Resumption
 from sksearch._checkpoint.store import FitStore
+from sksearch._compat import metric_of, named_scorers, only_reads_predictions
 from sksearch._estimators.arguments import ExecutionArguments
 from sksearch._execution.driver.clock import Deadline
 from sksearch._execution.driver.dispatcher import Dispatcher
+from sksearch._execution.driver.grid_reporter import GridReporter
 from sksearch._execution.driver.paused import PausedModels, memory_limit
 from sksearch._execution.driver.progress import Progress
 from sksearch._execution.driver.queue import Queue
@@ -95,12 +98,11 @@ class Parts:
         store: FitStore | None,
         deadline: Deadline,
         title: str,
-        reporter: type[Reporter] = Reporter,
-        may_bundle: bool = False,
+        is_exact: bool = False,
     ) -> Dispatcher:
         """Its workers, files and progress bar last as long as the stack.
 
-        `may_bundle` lets quick fits travel to a worker together.
+        A search that `is_exact` asks for all its fits at once, and reports as scikit-learn does.
         """
         arguments, resource, n_folds = self.arguments, self.resource, len(self.folds)
         scratch = stack.enter_context(closing(Scratch(is_tracked=True)))
@@ -110,11 +112,13 @@ class Parts:
             resource=resource,
             seed=self.seed,
             raise_errors=arguments.error_score == "raise",
+            raise_multimetric_errors=is_exact,
             return_train_score=arguments.return_train_score,
             chain=self.planner.chain,
             cache=Cache(memory_limit()),
             devices=Devices(arguments.devices, scratch.path()) if arguments.devices else None,
             max_fit_time=arguments.seconds_per_fit(),
+            may_start_on_a_thread=is_exact and self._runs_as_well_on_a_thread(),
         )
         pool = stack.enter_context(open_pool(job, self.n_workers, arguments.pre_dispatch, scratch))
         if arguments.refit:
@@ -127,7 +131,7 @@ class Parts:
         tasks = TaskMaker(planner=self.planner, rows_of=self._rows_of, paused=paused)
         is_timed = math.isfinite(deadline.seconds) or job.max_fit_time is not None
         # A fit that hangs would keep the finished ones of its bundle from the checkpoint.
-        may_bundle &= store is None
+        may_bundle, reporter = is_exact and store is None, GridReporter if is_exact else Reporter
         return Dispatcher(
             pool=pool,
             job=job,
@@ -137,6 +141,20 @@ class Parts:
             reporter=reporter(stack.enter_context(progress), resource.name, n_folds),
             store=store,
         )
+
+    def _runs_as_well_on_a_thread(self) -> bool:
+        """A user's code may count on a process of its own, and a limit needs one."""
+        arguments, inputs = self.arguments, self.inputs
+        if self.n_workers == 1 or arguments.devices or arguments.seconds_per_fit() is not None:
+            return False
+        scorers = (named_scorers(inputs.scorer) or {"": inputs.scorer}).values()
+        code = [
+            arguments.estimator,
+            self.listed_values,
+            inputs.fit_params,
+            *map(metric_of, scorers),
+        ]
+        return only_reads_predictions(inputs.scorer) and is_library_code(code)
 
     def refit(self, params: dict[str, Any]) -> tuple[Any, float]:
         """The estimator fitted on all rows, and the seconds that took."""

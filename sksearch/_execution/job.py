@@ -21,11 +21,13 @@ class Job:
     resource: Resource
     seed: int | None  # None leaves unseeded models to the global generators
     raise_errors: bool  # error_score="raise"
+    raise_multimetric_errors: bool = False  # those of no single metric, as scikit-learn does
     return_train_score: bool
     chain: Chain
     cache: Cache
     devices: Devices | None = None
     max_fit_time: float | None = None
+    may_start_on_a_thread: bool = False  # while worker processes are starting
     # The rest depends on where the fits run.
     in_callers_process: bool = True
     owns_globals: bool = True  # whether a fit may borrow the global generators

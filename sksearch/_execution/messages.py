@@ -8,6 +8,7 @@ import numpy as np
 
 from sksearch._budgets.freezing import PausedModel
 from sksearch._results.outcome import Outcome
+from sksearch._sharing.fold_data import Demand
 from sksearch._sharing.planner import Order
 from sksearch._trials import Fit
 from sksearch._warning_scope import HeldWarning
@@ -22,6 +23,8 @@ class Task:
     train: np.ndarray
     test: np.ndarray
     not_after: float  # the time after which it must not start
+    demand_now: Demand = Demand()
+    demand_later: Demand = Demand()
     is_guess: bool = False
     is_repeat: bool = False  # of a fit that has a score, so it must share nothing with that one
 

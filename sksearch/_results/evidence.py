@@ -50,7 +50,7 @@ class Evidence:
 
     @classmethod
     def read(
-        cls, specification: Any, results: Results, refit: Any, resource: str, full: int
+        cls, specification: Any, results: Results, refit: Any, resource: str | None, full: int
     ) -> Self:
         """From a `cv_results_` in which every row has had every fold."""
         space, n_rows = Space(specification), len(results["params"])

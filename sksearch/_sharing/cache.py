@@ -63,6 +63,10 @@ class Cache:
             self._entries[key] = value, size
         self.make_room(0)
 
+    def drop(self, key: Hashable) -> None:
+        with self._lock:
+            self._size -= self._entries.pop(key, (None, 0))[1]
+
     def make_room(self, size: int) -> None:
         with self._lock:
             while self._entries and self._size + size > self.limit:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sksearch._sharing.fold_data import FoldData
 from sksearch._sharing.plain import fit_plainly
 from sksearch._sharing.rule import Reach, Rule, Served
+from sksearch._sharing.self_test import is_trusted
 from sksearch._sharing.setting import Setting
 
 
@@ -24,19 +25,29 @@ class Chain:
         self._rest = Chain(rules[1:]) if rules else self
 
     def serve(self, settings: list[Setting], data: FoldData) -> Served:
-        if not self.rules:
-            yield from fit_plainly(settings, data)
-            return
-        rule, left = self.rules[0], {setting.fit: setting for setting in settings}
-        if taken := [setting for setting in settings if key_or_none(rule, setting)]:
+        chain = self
+        while chain.rules:
+            rule, chain = chain.rules[0], chain._rest
+            if not (taken := [setting for setting in settings if self.key(rule, setting)]):
+                continue
+            left = {setting.fit: setting for setting in settings}
             try:
-                for fit, fitted in rule.serve(taken, data, self._rest):
+                for fit, fitted in rule.serve(taken, data, chain):
                     del left[fit]
                     yield fit, fitted
             except Exception as error:
                 self.give_way(rule, error)
-        if left:
-            yield from self._rest.serve(list(left.values()), data)
+            if not (settings := list(left.values())):
+                return
+        yield from fit_plainly(settings, data)
+
+    def key(self, rule: Rule, setting: Setting) -> Setting | None:
+        """None if the rule stands aside."""
+        try:
+            key = rule.key_of(setting)
+        except Exception:  # a value that the estimator will refuse
+            key = setting.keys[rule] = None
+        return key if key and is_trusted(rule, setting, _PLAIN) else None
 
     def give_way(self, rule: Rule, error: Exception) -> None:
         """Nothing is reported: if the fault lies with a setting, its plain fit will show it."""
@@ -44,7 +55,7 @@ class Chain:
     def applied(self, setting: Setting) -> Iterator[tuple[Rule, Setting, Setting | None]]:
         """Each rule, the setting as the earlier ones leave it, and the rule's key for that."""
         for rule in self.rules:
-            key = key_or_none(rule, setting)
+            key = self.key(rule, setting)
             yield rule, setting, key
             setting = key or setting
 
@@ -67,9 +78,4 @@ class Chain:
         return Keys(unit, group, last.identity, (last.scope,) if uses_cache else None)
 
 
-def key_or_none(rule: Rule, setting: Setting) -> Setting | None:
-    try:
-        return rule.key_of(setting)
-    except Exception:  # a value that the estimator will refuse
-        setting.keys[rule] = None
-        return None
+_PLAIN = Chain([])

@@ -15,6 +15,7 @@ from sksearch._budgets.freezing import Snapshot
 from sksearch._budgets.preprocessing import StandIn, TrainingData
 from sksearch._budgets.wrappers import child_of, with_child
 from sksearch._compat import check_step_names
+from sksearch._inputs import rows_and_columns
 from sksearch._interrupts import interrupts_resurface
 from sksearch._randomness import borrowed_states, set_global_states
 from sksearch._sharing.fold_data import Side
@@ -87,6 +88,7 @@ class FittedStep:
             self._wrapper.fit(X, y, **stage.routed(params))
         self._training, self._generators = stand_in.received, borrowed_states()
         del X, y
+        self.shape = rows_and_columns(self._training[0])
         self._features = {side: self._wrapper.predict(source.features(side)) for side in sides}
         stand_in.clear()
         self._digest: str | None = None

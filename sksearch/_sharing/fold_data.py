@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,13 @@ from sksearch._sharing.cache import Cache
 Side = Literal["test", "train"]
 
 
+class Demand(NamedTuple):
+    """How many fits on a fold could use what a task leaves in the cache, its own included."""
+
+    same_key: int = 0
+    same_data: int = 0
+
+
 @dataclass(kw_only=True)
 class Workspace:
     """What is the same for all the fits of one task."""
@@ -25,6 +32,10 @@ class Workspace:
     sides: tuple[Side, ...]  # those that are scored
     cache: Cache
     seed: int | None  # None leaves unseeded models to the global generators
+    fold_key: Hashable = None  # the same for the same rows
+    demand_now: Demand = Demand()  # of the fits that follow at once
+    demand_later: Demand = Demand()  # likely, once the other folds have had a turn
+    is_self_test: bool = False
     n_threads: int | None = None
     device: Any = None
     in_callers_process: bool = True
@@ -51,6 +62,7 @@ class FoldData:
 
     def __init__(self, workspace: Workspace, key: Hashable) -> None:
         self.workspace, self.key = workspace, key
+        self.n_train = len(workspace.rows["train"])  # 0 if it is not known
 
     def training(self, model: Any) -> TrainingData:
         inputs, rows = self.workspace.inputs, self.workspace.rows["train"]
@@ -59,6 +71,10 @@ class FoldData:
     def features(self, side: Side, model: Any) -> Any:
         rows = self.workspace.rows
         return self.workspace.inputs.features(model, rows[side], rows["train"])
+
+    def fit(self, model: Any, /, *data: Any, **params: Any) -> None:
+        """Train a final model on what `training` gave."""
+        model.fit(*data, **params)
 
     def cached(self, name: Hashable, build: Any, **options: Any) -> Any:
         """Something made from these data, which later tasks of this worker may find again."""
@@ -79,3 +95,21 @@ class FoldData:
             first_number=self.n_models_before,
             but_for=but_for,
         )
+
+
+class PassedOn(FoldData):
+    """The same data, for a rule that changes only how a model is trained on them."""
+
+    def __init__(self, data: FoldData) -> None:
+        super().__init__(data.workspace, data.key)
+        self._data, self.n_train, self.n_models_before = data, data.n_train, data.n_models_before
+
+    def training(self, model: Any) -> TrainingData:
+        return self._data.training(model)
+
+    def features(self, side: Side, model: Any) -> Any:
+        return self._data.features(side, model)
+
+    @property
+    def digest(self) -> str:  # type: ignore[override]
+        return self._data.digest

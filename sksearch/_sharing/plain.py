@@ -32,5 +32,6 @@ def request_for(model: Any, data: FoldData, **steps: Any) -> TrainingRequest:
         seed=workspace.seed,
         in_callers_process=workspace.in_callers_process,
         scorer=workspace.inputs.scorer,
+        trainer=data.fit,
         **steps,
     )

@@ -1,14 +1,15 @@
 """Sharing as the driver sees it: which rows come free with a trial, and which fits go together."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from sksearch._budgets.freezing import PausedModel
 from sksearch._compat import only_reads_predictions
-from sksearch._inputs import Inputs
+from sksearch._inputs import Inputs, rows_and_columns
 from sksearch._resource import Resource
 from sksearch._sharing.chain import Chain, Keys
+from sksearch._sharing.description import describe_sharing
 from sksearch._sharing.families import Families
 from sksearch._sharing.setting import Setting, StepBudget
 from sksearch._space.candidates import Candidates
@@ -38,6 +39,7 @@ class Order(NamedTuple):
             params=self.params,
             choices=self.choices,
             budget=self.budget,
+            n_features=None if inputs.is_square else rows_and_columns(inputs.X)[1],
             fit_params=inputs.fit_params,
             scorer=inputs.scorer,
             has_score_params=bool(inputs.score_params),
@@ -100,6 +102,14 @@ class Planner:
         full = count if is_searched else resource.maximum
         budget = StepBudget(resource.name, target, full, is_searched, will_pause=not is_full)
         return Order(fit, params, choices, budget, count if name and not is_searched else target)
+
+    def sharing(self, candidates: Iterable[int]) -> list[str]:
+        """Sentences on what the fits of these candidates have in common."""
+        full = self.resource.maximum or self.resource.minimum
+        orders = (self.order(Fit(candidate, full, 0)) for candidate in candidates)
+        return describe_sharing(
+            self.chain, [o.setting(self.estimator, self.inputs) for o in orders]
+        )
 
     def keys(self, fit: Fit) -> Keys:
         """They hold for any fold."""

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from sksearch._budgets.freezing import PausedModel
 from sksearch._results.outcome import Scores
+from sksearch._sharing.example import Example
 from sksearch._sharing.fold_data import FoldData, Side
 from sksearch._sharing.setting import Setting
 from sksearch._trials import Fit
@@ -17,7 +18,7 @@ from sksearch._trials import Fit
 class Training:
     """One run of training. The settings that it serves divide its seconds among them."""
 
-    has_run: bool = True  # False if an earlier task has done it
+    n_fits: int = 1  # the final estimators that it trained; none if an earlier task did
 
 
 @dataclass(kw_only=True)
@@ -37,6 +38,7 @@ class Fitted:
     is_fresh: bool = False  # just trained, so that its scorer draws on from the same generators
     scores: dict[Side, Scores] = field(default_factory=dict)  # the worker adds those it lacks
     score_time: float = 0.0  # that a rule spent on them
+    reached: dict[str, float] | None = None  # depth and leaves, where `model` cannot show them
 
 
 Served = Iterator[tuple[Fit, Fitted]]
@@ -61,6 +63,8 @@ class Reach(IntEnum):
 class Rule:
     reach = Reach.ONE_FIT
     uses_cache = False  # for work that is worth keeping a fold on one worker
+    depends_on_the_platform = False  # so that it tests itself on any version
+    subject = ""  # what it shares, for a sentence on what keeps it from that
 
     def key(self, setting: Setting) -> Setting | None:
         """The setting less all that the shared work does not depend on; None to stand aside.
@@ -75,6 +79,18 @@ class Rule:
         The settings that it leaves out, also by raising, go on to `rest` unchanged.
         """
         raise NotImplementedError
+
+    def example(self, setting: Setting) -> Example | None:
+        """Tiny models like this one, if the rule leans on a library's insides."""
+        return None
+
+    def variant(self, setting: Setting) -> Hashable:
+        """Beside the model's class, what needs an example of its own."""
+        return None
+
+    def describe(self, n_settings: int, n_keys: int, varied: Iterable[str]) -> str | None:
+        """A sentence for `plan`. Settings with the same key differ in the `varied` parameters."""
+        return None
 
     def key_of(self, setting: Setting) -> Setting | None:
         if self not in setting.keys:
@@ -93,3 +109,8 @@ def grouped(settings: Iterable[Setting], key: Callable[[Setting], Hashable]) -> 
     for setting in settings:
         groups[key(setting)].append(setting)
     return list(groups.values())
+
+
+def listed(names: Iterable[str], conjunction: str = "and") -> str:
+    *first, last = list(names) or [""]
+    return f"{', '.join(first)} {conjunction} {last}" if first else last

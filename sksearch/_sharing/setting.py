@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from sksearch._budgets.configuring import configured
 from sksearch._budgets.freezing import PausedModel
+from sksearch._sharing.known_models import Values, built_from, checked_values
 from sksearch._space.dimensions import identity_of
 from sksearch._trials import Fit
 
@@ -35,6 +36,7 @@ class Setting:
     choices: dict[str, Hashable]  # stand for the values in `params`, also in another process
     scope: tuple[Any, ...] = ()  # the choices that shaped the data on its way to `base`
     budget: StepBudget | None = None
+    n_features: int | None = None  # of the data that reach `base`, once that is known
     fit_params: dict[str, Any]  # those that would reach `base`, for all rows
     scorer: Any
     has_score_params: bool
@@ -50,15 +52,27 @@ class Setting:
         """The configured estimator, to look at. `build` gives one to fit."""
         return self.build()
 
+    @cached_property
+    def values(self) -> Values:
+        """All its parameters. Empty unless the model is a known one, and they are valid."""
+        return checked_values(self.base, self.params)
+
+    def is_known_among(self, classes: tuple[type, ...]) -> bool:
+        return type(self.base) in classes and bool(self.values)
+
     def build(self) -> Any:
-        return configured(self.base, self.params)
+        quick = built_from(self.base, self.values) if vars(self).get("values") else None
+        return configured(self.base, self.params) if quick is None else quick
 
     def changed(self, **fields: Any) -> "Setting":
         """As `dataclasses.replace`, which takes several times as long."""
         other = object.__new__(Setting)
-        own = vars(self)
-        vars(other).update({name: own[name] for name in self.__dataclass_fields__}, **fields)
-        other.keys = {}
+        state = other.__dict__ = vars(self) | fields
+        state["keys"] = {}
+        state.pop("identity", None)
+        if "params" in fields or "base" in fields:
+            state.pop("model", None)
+            state.pop("values", None)
         return other
 
     def with_params(self, **values: Any) -> "Setting":
@@ -71,6 +85,8 @@ class Setting:
         choices = dict(self.choices)
         for name in names:
             choices.pop(name, None)
-        other = self.changed(choices=choices)
-        vars(other).update({name: vars(self)[name] for name in ("model",) if name in vars(self)})
-        return other
+        return self.changed(choices=choices)
+
+    def marked(self, marks: dict[str, Hashable]) -> "Setting":
+        """The same setting, with an identity in which these marks stand for its values."""
+        return self.changed(choices=self.choices | marks) if marks else self

@@ -64,7 +64,9 @@ def test_what_would_differ_is_not_paused(model):
     ("model", "space", "unit_of_work"),
     [
         (
-            ensemble.RandomForestClassifier(9, random_state=0),
+            ensemble.RandomForestClassifier(
+                9, ccp_alpha=1e-9, random_state=0
+            ),  # so it is warm-started
             {"max_depth": range(1, 11)},
             "sklearn.tree.DecisionTreeClassifier._fit",
         ),

@@ -1,19 +1,27 @@
 """Comparing each score of a search with that of a plain fit, failures included."""
 
 import os
+import zlib
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, settings
+from hypothesis import strategies as st
+from sklearn import model_selection
 from sklearn.base import clone, is_classifier
 from sklearn.metrics import make_scorer
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import _safe_indexing as take
 
+import sksearch
 from tests.drawing.data import FOLDS, as_categories
 
 # Set SKSEARCH_DRAWS to some hundreds after upgrading a library. Such a run has new draws each time.
 _LONG_RUN = int(os.environ.get("SKSEARCH_DRAWS", 0))
+_OF_CLASSES = """accuracy balanced_accuracy f1 f1_macro f1_micro f1_weighted precision recall
+    precision_macro recall_weighted roc_auc roc_auc_ovr neg_log_loss average_precision""".split()
+_OF_NUMBERS = """r2 neg_mean_absolute_error neg_mean_squared_error neg_root_mean_squared_error
+    explained_variance""".split()
 
 
 def draws(n):
@@ -84,3 +92,34 @@ def assert_every_row_is_plain(search, data, fit_params):
         ]
         np.testing.assert_allclose(scores, plain, rtol=1e-12, atol=1e-12, err_msg=str(params))
     return np.isfinite(ours).sum()
+
+
+def scorer_of_the_whole_model(model, X, y):
+    """It also notices a model that has another setting's parameters."""
+    final = model[-1] if isinstance(model, Pipeline) else model
+    shown = {k: v for k, v in final.get_params(False).items() if isinstance(v, int | float | str)}
+    return own_scorer(model, X, y) + zlib.crc32(repr(shown).encode()) / 2**32
+
+
+def scorers_for(model):
+    metrics = _OF_CLASSES if is_classifier(model) else _OF_NUMBERS
+    finest = [scorer_of_the_whole_model, scorer_of_predictions(model), make_scorer(checksum)]
+    several = st.lists(st.sampled_from(metrics), min_size=1, max_size=3, unique=True)
+    return st.sampled_from([*finest, None]) | several
+
+
+def assert_as_scikit_learn(estimator, grid, data, fit_params=None, **options):
+    """The same scores, or the same kind of error. It returns the scores."""
+    found = []
+    for Search in (model_selection.GridSearchCV, sksearch.GridSearchCV):
+        search = Search(estimator, grid, cv=FOLDS, refit=False, **options)
+        try:
+            results = search.fit(data.X, data.y, **fit_params or {}).cv_results_
+            found.append({name: results[name] for name in results if name.startswith("split")})
+        except Exception as error:
+            found.append({type(error).__name__: np.nan})
+    theirs, ours = found
+    assert list(ours) == list(theirs)
+    for name, scores in theirs.items():
+        np.testing.assert_allclose(ours[name], scores, rtol=1e-12, atol=1e-12, err_msg=name)
+    return np.array(list(ours.values()))

@@ -27,6 +27,7 @@ _EXAMPLES = {
     "init": [DummyRegressor(strategy="median"), LogisticRegression()],
     "scoring": ["neg_mean_absolute_error", "balanced_accuracy"],
     "metric_params": [{"w": np.arange(1.0, N_COLUMNS + 1)}],
+    "epsilon": [0.0, 0.1],
     "kernel_params": [{}],
 }
 
@@ -65,3 +66,18 @@ def some_of(draw, ranges, most=5):
     """A few parameters at a time, since most settings of all of them contradict themselves."""
     names = draw(st.lists(st.sampled_from(sorted(ranges)), max_size=most, unique=True))
     return {name: draw(ranges[name]) for name in names}
+
+
+@st.composite
+def grids(draw, shared, ranges):
+    """Some of the `shared` values, perhaps another parameter, and now and then an invalid value."""
+    names = draw(st.lists(st.sampled_from(sorted(shared)), min_size=1, max_size=2, unique=True))
+    grid = {
+        name: draw(st.lists(st.sampled_from(shared[name]), min_size=2, max_size=3, unique_by=repr))
+        for name in names
+    }
+    if other := draw(st.none() | st.sampled_from(sorted(ranges))):
+        grid[other] = [draw(ranges[other]), draw(ranges[other])]
+    if not draw(st.integers(0, 5)):
+        grid[names[0]] = [*grid[names[0]], "invalid"]
+    return grid

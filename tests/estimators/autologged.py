@@ -27,9 +27,13 @@ GRID = {"C": [10.0**power for power in range(-6, 3)]}
 
 
 def search_of(name="HyperbandSearchCV", model=None, grid=GRID, **options):
-    options |= {} if name.startswith("HOAG") else {"racing": True}
-    model = model or LogisticRegression()
-    return getattr(sksearch, name)(model, param_grid=grid, cv=3, random_state=0, **options)
+    search = getattr(sksearch, name)(model or LogisticRegression(), grid, cv=3, **options)
+    wanted = {
+        "racing": True,
+        "random_state": 0,
+        "n_iter": len(GRID["C"]) if "Rand" in name else "auto",
+    }
+    return search.set_params(**{k: v for k, v in wanted.items() if k in vars(search)})
 
 
 def note(case, action):

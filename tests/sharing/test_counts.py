@@ -69,7 +69,7 @@ def looks_inside(model, X, y):
 
 
 SHARING = {
-    "forest": (e.RandomForestClassifier(random_state=0), "n_estimators"),
+    "forest": (e.RandomForestClassifier(ccp_alpha=1e-9, random_state=0), "n_estimators"),
     "out of bag": (
         e.ExtraTreesClassifier(bootstrap=True, oob_score=True, random_state=0),
         "n_estimators",
@@ -139,7 +139,7 @@ def test_each_branch_shares_what_it_can(Search):
     pipeline = Pipeline([("m", SVC())])
     space = [
         {
-            "m": [e.RandomForestClassifier(random_state=0)],
+            "m": [e.GradientBoostingClassifier(random_state=0)],
             "m__n_estimators": [2, 4, 6],
             "m__max_depth": [1, 3],
         },

@@ -146,14 +146,14 @@ def test_a_kernel_is_cut_for_the_models_that_take_one():
     assert_scores_are_plain(make_pipeline(SVC()), grid, (features @ features.T / 100, labels))
 
 
-FOREST = RandomForestRegressor(9, random_state=0)
+FOREST = RandomForestRegressor(9, ccp_alpha=1e-9, random_state=0)  # pruned, so it is warm-started
 LOG = {"func": np.arcsinh, "inverse_func": np.sinh}
 WRAPPED = {
     "regressor__": TransformedTargetRegressor(FOREST, **LOG),
     "regressor__m__": TransformedTargetRegressor(Pipeline([("s", PCA(3)), ("m", FOREST)]), **LOG),
     "t__regressor__": Pipeline([("s", PCA(3)), ("t", TransformedTargetRegressor(FOREST, **LOG))]),
     "estimator__": FixedThresholdClassifier(
-        RandomForestClassifier(9, random_state=0), threshold=0.3
+        RandomForestClassifier(9, ccp_alpha=1e-9, random_state=0), threshold=0.3
     ),
 }
 

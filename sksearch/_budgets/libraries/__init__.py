@@ -1,7 +1,7 @@
 """One module per library. Those of optional libraries load only once the user has imported them."""
 
 import sys
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from typing import Any
 
@@ -17,12 +17,19 @@ _MODULES = (
     ("skorch", "skorch.adapter"),
 )
 _PLAIN = Adapter()
+_AT_HOME_ON_THREADS = "builtins", "numpy", "scipy", "sklearn", "lightgbm", "xgboost"
 
 
 def adapter_for(model: Any) -> Adapter:
+    cls: Any = type(model)
+    return _adapter_for_class(cls)
+
+
+@lru_cache(maxsize=64)
+def _adapter_for_class(cls: type) -> Adapter:
     for library, module in _MODULES:
         for adapter in _adapters(module) if library in sys.modules else ():
-            if isinstance(model, adapter.classes):
+            if issubclass(cls, adapter.classes):
                 return adapter
     return _PLAIN
 
@@ -38,3 +45,13 @@ def check_can_be_split(X: Any) -> None:
             "A PyTorch Dataset cannot be split into folds. Wrap it with skorch.helper's "
             "SliceDataset: fit(SliceDataset(dataset, idx=0), y), with the targets as an array y."
         )
+
+
+def is_library_code(value: Any) -> bool:
+    """Whether an estimator, or a parameter's value, holds no code of the user's."""
+    if isinstance(value, list | tuple | set | dict):
+        return all(map(is_library_code, value.values() if isinstance(value, dict) else value))
+    owner = value if hasattr(value, "__qualname__") else type(value)
+    library = str(getattr(owner, "__module__", "")).partition(".")[0]
+    is_estimator = hasattr(type(value), "get_params")
+    return library in _AT_HOME_ON_THREADS and (not is_estimator or is_library_code(vars(value)))

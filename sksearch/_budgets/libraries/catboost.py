@@ -37,7 +37,13 @@ _SHORT_RUN, _SET_BY_LENGTH = 200, ("leaf_estimation_iterations", "max_ctr_comple
 class Booster(Boosting):
     classes = catboost.CatBoostClassifier, catboost.CatBoostRegressor
     lists_its_parameters = False
-    has_aliases = True
+    aliases = _COUNTS
+    tiny_settings = {
+        "learning_rate": 0.3,
+        "thread_count": 1,
+        "verbose": False,
+        "allow_writing_files": False,
+    }
 
     def step_parameter(self, model: Any) -> str:
         return next((name for name in _COUNTS if name in model.get_params()), _COUNTS[0])

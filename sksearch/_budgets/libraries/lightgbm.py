@@ -6,9 +6,16 @@ from typing import Any
 
 import lightgbm
 
-from sksearch._budgets.adapter import Boosting, FitContext, first_evaluations
+from sksearch._budgets.adapter import (
+    Boosting,
+    Borrow,
+    FitContext,
+    first_evaluations,
+    most_bytes_of_bins,
+)
 from sksearch._budgets.request import TrainingRequest
 from sksearch._compat import num_samples
+from sksearch._compat.boosters import fit_lightgbm_on
 
 # Settings that neither draw random numbers nor look at earlier rounds, whatever their value.
 _STATELESS = frozenset(
@@ -53,15 +60,23 @@ _SEQUENTIAL_FIT_PARAMS = _STATELESS_FIT_PARAMS | set(
     """callbacks eval_class_weight eval_group eval_init_score eval_metric eval_names
     eval_sample_weight eval_set eval_X eval_y group init_score""".split()
 )
+_DECLARED = tuple(lightgbm.LGBMModel().get_params())
 _WATCHING_CALLBACKS = type(lightgbm.early_stopping(1)), type(lightgbm.log_evaluation())
 
 
 class Booster(Boosting):
     classes = lightgbm.LGBMClassifier, lightgbm.LGBMRegressor, lightgbm.LGBMRanker
-    has_aliases = True
+    aliases = _COUNTS
+    tiny_settings = {"min_child_samples": 3, "n_jobs": 1, "verbose": -1}
+    # Not min_child_samples, by which it drops features, nor the seed, by which it samples rows.
+    beside_the_bins = frozenset(
+        """bagging_fraction bagging_freq colsample_bytree feature_fraction lambda_l1 lambda_l2
+        learning_rate max_depth min_child_weight min_split_gain num_leaves reg_alpha reg_lambda
+        scale_pos_weight subsample subsample_freq""".split()
+    )
 
     def step_parameter(self, model: Any) -> str | None:
-        settings = model.get_params()
+        settings = _settings(model)
         aliases = [name for name in _COUNTS if settings.get(name) is not None]
         if len(aliases) > 1 and aliases[0] != _COUNTS[0]:
             return None  # their order of precedence is not documented
@@ -72,11 +87,25 @@ class Booster(Boosting):
             model.n_jobs = context.n_threads  # it ignores OpenMP's limit
         return nullcontext()
 
+    def can_share_bins(self, model: Any, params: dict[str, Any]) -> bool:
+        settings = _settings(model) | params
+        return _unchecked(settings) <= _SEQUENTIAL and not callable(settings["objective"])
+
+    def fit_on_bins(
+        self, model: Any, data: tuple[Any, ...], params: dict[str, Any], borrow: Borrow
+    ) -> None:
+        def dataset(**fields: Any) -> Any:
+            return borrow(lightgbm.Dataset(**fields).construct, most_bytes_of_bins(data[0]))
+
+        fit_lightgbm_on(dataset, model, *data, **params)
+
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
         # Bins from a sample may put a row on the other side of a split than a prediction does.
         if request.X is not None and num_samples(request.X) > (model.subsample_for_bin or 0):
             return False
-        return request.fit_params.keys() <= _STATELESS_FIT_PARAMS and not _unchecked(model)
+        return request.fit_params.keys() <= _STATELESS_FIT_PARAMS and not _unchecked(
+            _settings(model)
+        )
 
     def resume(self, paused: Any, reached: int, unfitted: Any, request: TrainingRequest) -> Any:
         name = str(request.parameter)
@@ -89,14 +118,14 @@ class Booster(Boosting):
         return (
             request.fit_params.keys() <= _SEQUENTIAL_FIT_PARAMS
             and all(type(callback) in _WATCHING_CALLBACKS for callback in callbacks)
-            and _unchecked(model) <= _SEQUENTIAL
+            and _unchecked(_settings(model)) <= _SEQUENTIAL
         )
 
     def has_stopped(self, fitted: Any) -> bool:
         return fitted.best_iteration_ > 0 and _n_validated(fitted) < self._rounds(fitted)
 
     def _rounds(self, fitted: Any) -> int:
-        return fitted.get_params()[self.step_parameter(fitted)]
+        return _settings(fitted)[str(self.step_parameter(fitted))]
 
     def resized(self, fitted: Any, n: int) -> Any:
         model = copy.copy(fitted)
@@ -104,7 +133,9 @@ class Booster(Boosting):
         model.set_params(**{str(self.step_parameter(fitted)): n})
         if fitted.best_iteration_ > 0:  # it watched for a stop, and keeps its best round only
             return model if n > _n_validated(fitted) else None
-        if fitted.booster_.current_iteration() < self._rounds(fitted) and _unchecked(fitted):
+        if fitted.booster_.current_iteration() < self._rounds(fitted) and _unchecked(
+            _settings(fitted)
+        ):
             return None  # a round without a split adds no tree, and which one it was is not kept
         model._Booster = lightgbm.Booster(model_str=fitted.booster_.model_to_string(n))
         model._Booster.params = fitted.booster_.params | {_COUNTS[0]: n}
@@ -117,14 +148,20 @@ class Booster(Boosting):
         return model
 
 
+def _settings(model: Any) -> dict[str, Any]:
+    """As `get_params`, which takes a good part of the time of a small fit."""
+    if type(model) not in Booster.classes:
+        return model.get_params()
+    return {name: getattr(model, name) for name in _DECLARED} | model._other_params
+
+
 def _n_validated(fitted: Any) -> int:
     curves = (curve for metrics in fitted.evals_result_.values() for curve in metrics.values())
     return max(map(len, curves), default=0)
 
 
-def _unchecked(model: Any) -> set[str]:
-    """The settings that are not known to be stateless."""
-    settings = model.get_params()
+def _unchecked(settings: dict[str, Any]) -> set[str]:
+    """Those that are not known to be stateless."""
     names = {
         name
         for name, value in settings.items()

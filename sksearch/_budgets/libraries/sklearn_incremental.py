@@ -1,9 +1,11 @@
 """scikit-learn's models that are trained in epochs."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from sklearn import linear_model, neural_network
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state, shuffle
 
 from sksearch._budgets.adapter import Adapter
@@ -51,6 +53,13 @@ class MultiLayerPerceptron(_Incremental):
                 data = {"X": request.X, "y": request.y, **request.fit_params}
                 shuffled = cut_params(request.X, data, order)
                 paused.partial_fit(shuffled.pop("X"), shuffled.pop("y"), **shuffled)
+        if not mlp_has_converged(paused):  # in a plain fit's words, which people filter by
+            warnings.warn(
+                f"Stochastic Optimizer: Maximum iterations ({request.target}) reached and the "
+                "optimization hasn't converged yet.",
+                ConvergenceWarning,
+                stacklevel=1,
+            )
         paused.n_iter_, paused.shuffle = len(paused.loss_curve_), unfitted.shuffle
         return paused
 

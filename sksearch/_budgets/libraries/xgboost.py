@@ -1,13 +1,21 @@
 """XGBoost, which adds rounds to a booster that is passed to `fit`, and can slice one."""
 
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import xgboost
 
-from sksearch._budgets.adapter import Adapter, Boosting, first_evaluations
+from sksearch._budgets.adapter import (
+    Adapter,
+    Boosting,
+    Borrow,
+    first_evaluations,
+    most_bytes_of_bins,
+)
 from sksearch._budgets.request import TrainingRequest
+from sksearch._compat.boosters import fit_xgboost_on
 
 # Settings that neither draw random numbers nor look at earlier rounds, whatever their value.
 _STATELESS = frozenset(
@@ -32,6 +40,8 @@ _STATELESS_AT: dict[str, tuple[Any, ...]] = {
     "objective": _OBJECTIVES,
     "tree_method": ("auto", "hist", "approx", "exact"),
 }
+# The other methods leave work of their own in a matrix.
+_BINNED_AT = {"tree_method": ("auto", "hist"), "booster": ("gbtree",), "device": ("cpu",)}
 # Under these a round depends on earlier ones, but not on how many follow.
 _SEQUENTIAL = frozenset(
     """colsample_bylevel colsample_bynode colsample_bytree early_stopping_rounds feature_weights
@@ -51,12 +61,30 @@ class RandomForest(Adapter):
 
 class Booster(Boosting):
     classes = xgboost.XGBClassifier, xgboost.XGBRegressor, xgboost.XGBRanker
+    tiny_settings = {"n_jobs": 1}
+    beside_the_bins = frozenset(
+        """colsample_bylevel colsample_bynode colsample_bytree eta gamma grow_policy learning_rate
+        max_delta_step max_depth max_leaves min_child_weight random_state reg_alpha reg_lambda
+        scale_pos_weight subsample""".split()
+    )
 
     def step_parameter(self, model: Any) -> str:
         return "n_estimators"
 
     def default_steps(self) -> int:
         return xgboost.XGBRegressor().get_num_boosting_rounds()
+
+    def can_share_bins(self, model: Any, params: dict[str, Any]) -> bool:
+        settings = _settings(model) | params
+        return all(settings.get(name) in (None, *values) for name, values in _BINNED_AT.items())
+
+    def fit_on_bins(
+        self, model: Any, data: tuple[Any, ...], params: dict[str, Any], borrow: Borrow
+    ) -> None:
+        def matrix(build: Callable[[], Any]) -> Any:
+            return borrow(build, most_bytes_of_bins(data[0]))
+
+        fit_xgboost_on(matrix, model, *data, **params)
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
         if model.base_score is not None and np.ndim(request.y) > 1:

@@ -138,7 +138,9 @@ class Dispatcher:
         while self.queue and self.pool.n_idle():
             if self._start_timing_probe():
                 continue
-            task = self.tasks.make(self.queue.pop(self._running), not_after())
+            fits = self.queue.pop(self._running)
+            now, later = self.queue.demand.take(fits)
+            task = self.tasks.make(fits, not_after(), demand_now=now, demand_later=later)
             if self.timed_out[task.last[:2]] >= _TIMEOUTS_THAT_END_A_ROW:
                 self._fail(task, _GivenUp("The fit was skipped, as other folds timed out."))
                 yield from self._finished(task.fits)

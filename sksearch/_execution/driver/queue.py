@@ -4,6 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Collection, Hashable, Iterator
 
+from sksearch._execution.driver.demand import DemandCounter
 from sksearch._execution.driver.tasks import TaskMaker
 from sksearch._execution.messages import Task
 from sksearch._trials import Fit
@@ -21,6 +22,7 @@ class Queue:
     def __init__(self, tasks: TaskMaker, n_workers: int, is_timed: bool, may_bundle: bool) -> None:
         self._tasks, self._n_workers = tasks, n_workers
         self._is_timed, self._may_bundle = is_timed, may_bundle and n_workers > 1 and not is_timed
+        self.demand = DemandCounter(tasks.planner, keep_together=not is_timed)
         self._lanes: dict[Hashable, deque[list[Fit]]] = {}
         self._first: deque[list[Fit]] = deque()
         self._seconds_per_resource: dict[int, float] = {}  # by candidate
@@ -44,6 +46,7 @@ class Queue:
         self._seconds_per_fit = max(seconds / len(fits), earlier)
 
     def fill(self, fits: list[Fit]) -> None:
+        self.demand.expect(fits)
         groups = self._tasks.groups(fits)
         has_too_few = self._n_workers > 1 and len(groups) < _TASKS_PER_WORKER * self._n_workers
         if self._is_timed or has_too_few:

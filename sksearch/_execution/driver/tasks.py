@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from sksearch._execution.driver.paused import PausedModels
 from sksearch._execution.messages import Task
@@ -29,7 +30,7 @@ class TaskMaker:
         return _grouped(fits, lambda fit: (self.planner.keys(fit).group, fit.fold))
 
     def make(
-        self, fits: list[Fit], not_after: float, is_guess: bool = False, is_repeat: bool = False
+        self, fits: list[Fit], not_after: float, is_repeat: bool = False, **fields: Any
     ) -> Task:
         planner, full = self.planner, self.planner.resource.maximum
         orders = list(map(planner.order, fits))
@@ -43,8 +44,8 @@ class TaskMaker:
             train=train,
             test=test,
             not_after=not_after,
-            is_guess=is_guess,
             is_repeat=is_repeat,
+            **fields,
         )
 
     def _resuming(self, order: Order) -> Order:

@@ -17,6 +17,7 @@ from joblib.parallel import (
 from sksearch._budgets.libraries import adapter_for
 from sksearch._budgets.nesting import nested_models
 from sksearch._execution.job import Job
+from sksearch._execution.pools.head_start_pool import HeadStartPool
 from sksearch._execution.pools.joblib_pool import JoblibPool
 from sksearch._execution.pools.launch import Launch
 from sksearch._execution.pools.pool import InlinePool, Pool
@@ -62,9 +63,9 @@ def open_pool(
 ) -> Iterator[Pool]:
     on_threads = n_workers > 1 and _runs_on_threads(get_active_backend()[0])
     # Estimators on worker threads may draw from the global generators, unseeded.
-    restores_globals = on_threads and job.seed is not None and may_borrow_globals()
-    restores = preserved_globals() if restores_globals else nullcontext()
-    with warning_scope(on_threads), restores:
+    must_not_show = on_threads and job.seed is not None or job.may_start_on_a_thread
+    restores = preserved_globals() if must_not_show and may_borrow_globals() else nullcontext()
+    with warning_scope(on_threads or job.may_start_on_a_thread), restores:
         pool, is_interrupted = _make_pool(job, n_workers, pre_dispatch, scratch), False
         try:
             yield pool
@@ -98,11 +99,13 @@ def _make_pool(job: Job, n_workers: int, pre_dispatch: int | str, scratch: Scrat
     n_threads = backend.inner_max_num_threads or max(1, joblib.cpu_count() // n_workers)
     job = replace(job, threads_per_fit=n_threads)
     if type(backend) in _LOCAL_PROCESSES or n_workers == 1:
-        job, launch = (
-            replace(job, in_callers_process=False),
-            Launch.as_configured(backend, n_threads),
+        launch = Launch.as_configured(backend, n_threads)
+        pool = ProcessPool(
+            replace(job, in_callers_process=False), n_workers, launch, scratch.path()
         )
-        return ProcessPool(job, n_workers, launch, scratch.path())
+        if not job.may_start_on_a_thread:
+            return pool
+        return HeadStartPool(pool, ThreadPool(replace(job, owns_globals=False), 1, may_guess=False))
     job = replace(job, in_callers_process=on_threads, owns_globals=not on_threads)
     if type(backend) is not ThreadingBackend:
         return JoblibPool(job, n_workers, backend, pre_dispatch)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 from joblib.parallel import MultiprocessingBackend
 
-from sksearch._compat_joblib import backend_options
+from sksearch._compat.joblib import backend_options
 from sksearch._execution.pools.script_code import dumps
 
 _IDLE_SECONDS = 300  # between searches, as for joblib's workers

@@ -69,6 +69,9 @@ class ProcessPool(Pool):
     def n_idle(self) -> int:
         return sum(slot.is_idle for slot in self._slots)
 
+    def n_starting(self) -> int:
+        return sum(slot.is_loading for slot in self._slots)
+
     def takes_guesses(self) -> bool:
         return self.n_workers > 1
 

@@ -10,7 +10,7 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
-from sksearch._compat_joblib import kill_tree_as_loky_does
+from sksearch._compat.joblib import kill_tree_as_loky_does
 from sksearch._warning_scope import silenced, warning_scope
 
 

@@ -6,7 +6,7 @@ from queue import Empty, SimpleQueue
 
 from threadpoolctl import ThreadpoolController
 
-from sksearch._compat_joblib import configured_temp_folder
+from sksearch._compat.joblib import configured_temp_folder
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
 from sksearch._execution.pools.caller_settings import ThreadSettings

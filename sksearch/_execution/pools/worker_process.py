@@ -6,7 +6,7 @@ from multiprocessing.util import Finalize, register_after_fork
 from typing import Any
 
 from sksearch._compat import cloudpickle
-from sksearch._compat_joblib import loky_process
+from sksearch._compat.joblib import loky_process
 from sksearch._execution.pools.launch import Launch
 from sksearch._execution.pools.parcel import SavedParcel
 from sksearch._execution.pools.pool import WorkerDiedError

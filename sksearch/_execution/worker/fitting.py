@@ -6,6 +6,7 @@ from collections import defaultdict
 from contextlib import ExitStack, closing
 from typing import Any
 
+from sksearch._compat import named_scorers
 from sksearch._execution.job import Job
 from sksearch._execution.messages import Reply, Task
 from sksearch._execution.worker.scoring import FoldScorer
@@ -37,11 +38,14 @@ def run_task(job: Job, task: Task) -> Reply:
             sides=("test", "train") if job.return_train_score else ("test",),
             cache=Cache(job.cache.limit) if task.is_repeat else job.cache,
             seed=seed,
+            fold_key=(task.last.fold, len(task.train)),
+            demand_now=task.demand_now,
+            demand_later=task.demand_later,
             n_threads=job.threads_per_fit,
             device=stack.enter_context(job.devices.claim()) if job.devices else None,
             in_callers_process=job.in_callers_process,
         )
-        _serve(job, task, FoldData(workspace, (task.last.fold, len(task.train))), reply)
+        _serve(job, task, FoldData(workspace, workspace.fold_key), reply)
     return reply
 
 
@@ -68,14 +72,15 @@ def _serve(job: Job, task: Task, data: FoldData, reply: Reply) -> None:
         per_weight = max(seconds[training], 0) / sum(by_fit.values())
         for fit, weight in by_fit.items():
             reply.outcomes[fit].fit_time = per_weight * weight + for_each
-    reply.n_trainings = sum(training.has_run for training in weights)
+    reply.n_trainings = sum(training.n_fits for training in weights)
     reply.cache_seconds = cache_seconds
 
 
 def _outcome(job: Job, fit: Fit, fitted: Fitted) -> Outcome:
     def describe(error: Exception) -> str:
         """The traceback to record, unless `error_score` wants the error raised."""
-        if job.must_raise(fit.resources):
+        is_fatal = job.raise_multimetric_errors and named_scorers(job.inputs.scorer)
+        if job.must_raise(fit.resources) or is_fatal and error is not fitted.error:
             raise error
         return "".join(traceback.format_exception(error))
 

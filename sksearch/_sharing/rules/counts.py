@@ -1,5 +1,6 @@
 """One model serves every count of its trees or epochs, and goes on where it was paused."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -10,13 +11,16 @@ from sksearch._budgets.request import TrainingRequest
 from sksearch._budgets.step_counts import is_count
 from sksearch._budgets.training import train_to_each
 from sksearch._interrupts import interrupts_resurface
+from sksearch._sharing.example import Example
 from sksearch._sharing.fold_data import FoldData
 from sksearch._sharing.plain import request_for
-from sksearch._sharing.rule import Fitted, Rest, Rule, Served, Training, grouped
+from sksearch._sharing.rule import Fitted, Rest, Rule, Served, Training, grouped, listed
 from sksearch._sharing.setting import Setting, StepBudget
 
 
 class Counts(Rule):
+    subject = "The counts of trees or epochs"
+
     def key(self, setting: Setting) -> Setting | None:
         if (steps := steps_of(setting)) is None:
             return None
@@ -31,13 +35,22 @@ class Counts(Rule):
                 continue  # nothing to share, so the later rules get it
             yield from _train_to_each(group, data)
 
+    def example(self, setting: Setting) -> Example:
+        adapter = adapter_for(setting.base)
+        name = str(adapter.step_parameter(model := adapter.tiny_model(setting.base)))
+        return Example(model, {name: [2, 4]}, count=name)
+
+    def describe(self, n_settings: int, n_keys: int, varied: Iterable[str]) -> str | None:
+        return None if n_keys == n_settings else f"One model serves every {listed(varied)}."
+
 
 def steps_of(setting: Setting) -> StepBudget | None:
     """Its count of trees or epochs, if the space or the budget sets one."""
     adapter = adapter_for(setting.base)
     if adapter.step_parameter(setting.base) is None:
         return None
-    name = adapter.step_parameter(setting.model if adapter.has_aliases else setting.base)
+    is_renamed = not setting.params.keys().isdisjoint(adapter.aliases)
+    name = adapter.step_parameter(setting.model if is_renamed else setting.base)
     if setting.budget and setting.budget.parameter == name:
         return setting.budget
     if name is None or not is_count(count := setting.params.get(name, 0)):

@@ -47,6 +47,17 @@ class Net(Adapter):
     def is_unmodified(self, model: Any) -> bool:
         return is_unmodified(type(model), self.classes, _MAY_OVERRIDE)
 
+    def tiny_model(self, like: Any) -> Any:
+        nn = torch.nn
+        module = nn.Sequential(nn.Linear(4, 3), nn.Dropout(0.2), nn.Linear(3, 1), nn.Flatten(0))
+        return skorch.NeuralNetRegressor(
+            module,
+            optimizer=torch.optim.Adam,
+            batch_size=16,
+            iterator_train__shuffle=True,
+            verbose=0,
+        )
+
     def warm_up(self) -> None:
         torch.optim.SGD([torch.empty(0)], lr=1)  # the first optimiser loads PyTorch's compiler
 

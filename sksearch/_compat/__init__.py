@@ -1,6 +1,8 @@
-"""Every private scikit-learn name that the package uses, and every version difference."""
+"""Other libraries' private names and version differences. Here are scikit-learn's common ones."""
 
+from collections.abc import Callable
 from inspect import signature
+from types import FunctionType
 from typing import Any
 
 import sklearn
@@ -8,8 +10,12 @@ from sklearn.base import _fit_context as fit_context
 from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._search import _yield_masked_array_for_each_param as param_columns
+from sklearn.model_selection._validation import _insert_error_scores as insert_error_scores
+from sklearn.model_selection._validation import (
+    _warn_or_raise_about_fit_failures as report_fit_failures,
+)
 from sklearn.utils import _safe_indexing as safe_indexing
-from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils._param_validation import Interval, StrOptions, make_constraint
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.metaestimators import _safe_split as safe_split
 from sklearn.utils.validation import _check_method_params as cut_params
@@ -29,11 +35,38 @@ __all__ = [
     "cloudpickle",
     "cut_params",
     "fit_context",
+    "insert_error_scores",
     "num_samples",
     "param_columns",
+    "report_fit_failures",
     "safe_indexing",
     "safe_split",
 ]
+
+
+def with_globals(function: Any, **names: Any) -> Any:
+    """A copy of a function for which some global names mean something else. No module changes."""
+    code, scope = function.__code__, function.__globals__ | names
+    other = FunctionType(code, scope, None, function.__defaults__, function.__closure__)
+    other.__kwdefaults__ = function.__kwdefaults__
+    return other
+
+
+# Searches
+
+
+def run_search(search: Any, splitter: Any, n_splits: int, evaluate: Callable[..., Any]) -> None:
+    """Have one of scikit-learn's searches, or a subclass, hand its settings to `evaluate`."""
+    search._checked_cv_orig, search.n_splits_ = splitter, n_splits
+    if "callback_ctx" in signature(search._run_search).parameters:
+        search._run_search(evaluate, callback_ctx=search._init_callback_context(max_subtasks=None))
+    else:
+        search._run_search(evaluate)
+
+
+def format_results(search: Any, *arguments: Any) -> dict[str, Any]:
+    """`cv_results_`, from the settings, the number of folds, each fit's record and more columns."""
+    return search._format_results(*arguments)
 
 
 # Scorers
@@ -54,6 +87,12 @@ def only_reads_predictions(scorer: Any) -> bool:
     """Whether a scorer is scikit-learn's own kind, which never looks inside the estimator."""
     scorers = (named_scorers(scorer) or {"": scorer}).values()
     return all(type(each) in (_Scorer, _PassthroughScorer) for each in scorers)
+
+
+def reads_probabilities(scorer: Any) -> bool:
+    """For one that `only_reads_predictions`: whether it would, if a model had decisions too."""
+    scorers = (named_scorers(scorer) or {"": scorer}).values()
+    return any("proba" in response_methods(s)[0] for s in scorers if not is_own_score(s))
 
 
 def is_own_score(scorer: Any) -> bool:
@@ -83,6 +122,14 @@ def response_methods(scorer: Any) -> tuple[str, ...]:
 def check_params(estimator: Any) -> None:
     """Run the checks of its own arguments with which an estimator begins `fit`."""
     estimator._validate_params()
+
+
+def accepts_value(cls: Any, name: str, value: Any) -> bool:
+    """Whether a value passes the check with which the class begins `fit`."""
+    constraints = cls._parameter_constraints.get(name, [])
+    if constraints == "no_validation":
+        return True
+    return any(make_constraint(each).is_satisfied_by(value) for each in constraints)
 
 
 def settings_beside_params(estimator: Any) -> tuple[Any, str]:
