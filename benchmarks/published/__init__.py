@@ -1,0 +1,1 @@
+"""Small searches with the grids, folds, metrics and sizes of some that people have published."""
