@@ -95,12 +95,14 @@ def test_every_score_is_scikit_learns(name, drawn):
     if not prefix and drawn.draw(st.booleans(), "in a pipeline"):
         estimator, prefix = Pipeline([("scale", MaxAbsScaler()), ("m", model)]), "m__"
     fit_params = {} if data.weights is None else {f"{prefix}sample_weight": data.weights}
+    # scikit-learn would score the training rows that such a fit has overwritten.
+    may_overwrite = "copy_X" in grid or not getattr(model, "copy_X", True)
     scores = assert_as_scikit_learn(
         estimator,
         {prefix + key: values for key, values in grid.items()},
         data,
         fit_params,
         scoring=drawn.draw(scorers_for(model), "scoring"),
-        return_train_score=drawn.draw(st.booleans(), "train scores"),
+        return_train_score=drawn.draw(st.booleans(), "train scores") and not may_overwrite,
     )
     event(f"some fits succeeded: {np.isfinite(scores).any()}")

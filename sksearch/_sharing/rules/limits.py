@@ -103,7 +103,8 @@ def _limit_names(cls: type, values: Values) -> tuple[str, ...]:
     if cls in _WITH_TREES:
         return () if values.get("ccp_alpha") else TREE_LIMITS  # pruning hides how far a tree grew
     if cls in known.LOGISTIC:
-        return ("max_iter",) if values["solver"] in _COUNTING_SOLVERS else ()
+        is_lbfgs = values["solver"] == "auto" and values["l1_ratio"] == 0  # since scikit-learn 1.10
+        return ("max_iter",) if is_lbfgs or values["solver"] in _COUNTING_SOLVERS else ()
     # These have fits whose iterations are not counted.
     is_opaque = (
         values.get("probability") not in (None, False, "deprecated")
