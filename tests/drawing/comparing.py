@@ -1,5 +1,6 @@
 """Comparing each score of a search with that of a plain fit, failures included."""
 
+import copy
 import os
 import zlib
 
@@ -112,7 +113,8 @@ def assert_as_scikit_learn(estimator, grid, data, fit_params=None, **options):
     """The same scores, or the same kind of error. It returns the scores."""
     found = []
     for Search in (model_selection.GridSearchCV, sksearch.GridSearchCV):
-        search = Search(estimator, grid, cv=FOLDS, refit=False, **options)
+        # XGBoost draws from a generator whenever it is asked for its parameters.
+        search = Search(*copy.deepcopy((estimator, grid)), cv=FOLDS, refit=False, **options)
         try:
             results = search.fit(data.X, data.y, **fit_params or {}).cv_results_
             found.append({name: results[name] for name in results if name.startswith("split")})
