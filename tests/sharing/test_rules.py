@@ -4,6 +4,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from scipy import sparse
 from sklearn import model_selection, svm
 from sklearn.ensemble import (
@@ -21,10 +22,11 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sksearch import GridSearchCV, HyperbandSearchCV
 from sksearch._compat import trees
+from sksearch._execution.pools import thread_pool
 from sksearch._sharing.chain import Chain
 from sksearch._sharing.rules import checks, ridge_kernels, stages, svm_kernels
 from tests.helpers import assert_same_results
-from tests.plain_fits import CLASSES, NUMBERS, assert_results_are_plain
+from tests.plain_fits import CLASSES, NUMBERS, assert_results_are_plain, one_split
 
 TREE = DecisionTreeClassifier(random_state=0)
 FOREST = RandomForestClassifier(6, random_state=0)
@@ -223,3 +225,12 @@ def test_the_plan_says_what_is_shared(cls, model, grid, options, words):
 def test_the_plan_blames_no_count_that_is_not_searched():
     sharing = GridSearchCV(BOOSTING, {"random_state": [1, 2]}).plan(*CLASSES).sharing
     assert sharing == ["Nothing is known that these fits have in common, so each is plain."]
+
+
+def test_sharing_leaves_no_worker_idle():
+    """The three depths could share their trees in one task, but three workers are waiting."""
+    search = GridSearchCV(FOREST, {"max_depth": [30, 40, 50]}, cv=one_split(240), refit=False)
+    assert search.fit(*CLASSES).n_fits_ == 1
+    with parallel_config("threading"), spy(thread_pool, "run_task") as run:
+        search.set_params(n_jobs=3).fit(*CLASSES)
+    assert run.call_count == 3

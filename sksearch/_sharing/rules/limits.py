@@ -41,11 +41,13 @@ class UnreachedLimits(Rule):
     reach = Reach.ONE_TASK
 
     def key(self, setting: Setting) -> Setting | None:
-        if not setting.values or setting.budget and setting.budget.will_pause:
+        if not setting.values:
             return None
         return without_limits(setting) if limits_of(setting).keys() & setting.params else None
 
     def serve(self, settings: list[Setting], data: FoldData, rest: Rest) -> Served:
+        # One that pauses needs a model of its own to go on with.
+        settings = [each for each in settings if not (each.budget and each.budget.will_pause)]
         cache, n_sides = data.workspace.cache, len(data.workspace.sides)
         limits = {each.fit: limits_of(each) for each in settings}
         keys = {

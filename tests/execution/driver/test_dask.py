@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from joblib import parallel_config
+from sklearn import model_selection
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
+from sklearn.neighbors import KNeighborsClassifier
 
-from sksearch import HyperbandSearchCV, HyperJumpSearchCV
+from sksearch import GridSearchCV, HyperbandSearchCV, HyperJumpSearchCV
 from tests.execution.pools import spies
 from tests.execution.pools.other_process import START_METHOD, OtherProcess, start_fork_server
 from tests.execution.pools.spies import scripted
@@ -170,3 +172,12 @@ def test_a_guess_that_hangs_holds_nothing_up(client, tmp_path):
         search = scripted(HyperJumpSearchCV, act=spies.hang, when=wrong, **options).fit(spies.X)
     assert_same_results(search.cv_results_, alone.cv_results_)
     assert wrong & {event[:3] for event in spies.events(tmp_path / "log")}
+
+
+def test_an_exact_search_shares_on_the_cluster(client):
+    job = KNeighborsClassifier(), {"n_neighbors": [1, 3, 5], "p": [1, 2]}
+    with parallel_config(backend="dask"):
+        ours = GridSearchCV(*job, cv=2, n_jobs=-1).fit(X, y)
+    theirs = model_selection.GridSearchCV(*job, cv=2).fit(X, y)
+    assert_same_results(ours.cv_results_, theirs.cv_results_)
+    assert ours.n_fits_ == 2 * 2
