@@ -5,6 +5,7 @@ from functools import cache, partial
 from inspect import unwrap
 from typing import Any
 
+from sklearn.linear_model import ElasticNet
 from sklearn.tree import BaseDecisionTree
 
 from sksearch._compat import with_globals
@@ -12,10 +13,25 @@ from sksearch._compat import with_globals
 _CHECKING_IN_PREDICTION = "decision_function", "_decision_function", "_validate_X_predict"
 
 
-def fit_with(check: Callable[..., Any], model: Any, /, *data: Any, **params: Any) -> None:
-    """For data on which a plain fit of such a model has succeeded."""
+def fit_with(
+    check: Callable[..., Any],
+    remembering: Callable[..., Any],
+    model: Any,
+    /,
+    *data: Any,
+    **params: Any,
+) -> None:
+    """For data on which a plain fit of such a model has succeeded.
+
+    `remembering` wraps functions whose array arguments are the same in each such fit.
+    """
     fit = BaseDecisionTree._fit if isinstance(model, BaseDecisionTree) else unwrap(type(model).fit)
-    passed = {"validate_data": check, "check_classification_targets": lambda y: None}
+    passed: dict[str, Any] = {
+        "validate_data": check,
+        "check_classification_targets": lambda y: None,
+    }
+    if isinstance(model, ElasticNet) and isinstance(model.precompute, bool):
+        passed |= {name: remembering(fit.__globals__[name]) for name in ("check_array", "_pre_fit")}
     with_globals(fit, **passed)(model, *data, **params)
 
 

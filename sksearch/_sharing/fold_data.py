@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from sklearn import neighbors
 
 from sksearch._budgets.preprocessing import TrainingData
 from sksearch._budgets.training import seeded_fit
@@ -14,6 +15,10 @@ from sksearch._inputs import Inputs
 from sksearch._sharing.cache import Cache
 
 Side = Literal["test", "train"]
+_MEASURING_DISTANCES = (
+    *(neighbors.KNeighborsClassifier, neighbors.KNeighborsRegressor),
+    *(neighbors.RadiusNeighborsClassifier, neighbors.RadiusNeighborsRegressor),
+)
 
 
 class Demand(NamedTuple):
@@ -59,6 +64,7 @@ class FoldData:
 
     n_models_before = 0  # in earlier steps; a model's seed depends on its place
     digest = ""  # of the training data, if two workers may not have the same
+    _kept_for_scoring: Any = None
 
     def __init__(self, workspace: Workspace, key: Hashable) -> None:
         self.workspace, self.key = workspace, key
@@ -66,9 +72,15 @@ class FoldData:
 
     def training(self, model: Any) -> TrainingData:
         inputs, rows = self.workspace.inputs, self.workspace.rows["train"]
-        return *inputs.take(model, rows, rows), inputs.cut(inputs.fit_params, rows)
+        X, y = inputs.take(model, rows, rows)
+        # The distances within one array are computed in another way than those between two.
+        is_compared = "train" in self.workspace.sides and isinstance(model, _MEASURING_DISTANCES)
+        self._kept_for_scoring = X if is_compared else None
+        return X, y, inputs.cut(inputs.fit_params, rows)
 
     def features(self, side: Side, model: Any) -> Any:
+        if side == "train" and self._kept_for_scoring is not None:
+            return self._kept_for_scoring
         rows = self.workspace.rows
         return self.workspace.inputs.features(model, rows[side], rows["train"])
 

@@ -99,6 +99,8 @@ def scorer_of_the_whole_model(model, X, y):
     """It also notices a model that has another setting's parameters."""
     final = model[-1] if isinstance(model, Pipeline) else model
     shown = {k: v for k, v in final.get_params(False).items() if isinstance(v, int | float | str)}
+    if isinstance(vars(final).get("random_state"), np.random.RandomState):
+        shown.pop("random_state", None)  # XGBoost shows a draw from it
     return own_scorer(model, X, y) + zlib.crc32(repr(shown).encode()) / 2**32
 
 

@@ -14,8 +14,8 @@ from sklearn.ensemble import (
 )
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import ElasticNet, LogisticRegression, SGDClassifier
-from sklearn.metrics import f1_score, make_scorer
-from sklearn.neighbors import KNeighborsClassifier
+from sklearn.metrics import f1_score, make_scorer, pairwise
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
@@ -234,3 +234,14 @@ def test_sharing_leaves_no_worker_idle():
     with parallel_config("threading"), spy(thread_pool, "run_task") as run:
         search.set_params(n_jobs=3).fit(*CLASSES)
     assert run.call_count == 3
+
+
+@pytest.mark.parametrize("scoring", [None, own_scorer])
+def test_neighbours_get_their_own_array_for_the_training_score(scoring):
+    data = NUMBERS[0].round(1), NUMBERS[1]
+    model = KNeighborsRegressor(metric="cosine", weights="distance")
+    options = {"return_train_score": True, "scoring": scoring}
+    with spy(pairwise, "cosine_similarity") as compare:
+        GridSearchCV(model, {"n_neighbors": [2, 3]}, cv=2, **options).fit(*data)
+    assert any(call.args[0] is call.args[1] for call in compare.call_args_list)
+    searched(model, {"n_neighbors": [2, 3]}, data, **options)

@@ -1,6 +1,7 @@
 """A fold's data and a setting's parameters are checked once, which can take longer than a fit."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -65,10 +66,23 @@ class _Checked(PassedOn):
                 is_seeded_once = type(model) in _SEEDED_ONCE and np.ndim(data[-1]) == 1
                 if is_seeded_once and isinstance(model.random_state, int):
                     model.random_state = reseeded_generator(model.random_state)
-                fit_with(self.check, model, *data, **params)
+                fit_with(self.check, self._remembering, model, *data, **params)
             else:
                 model.fit(*data, **params)
                 cache.put(has_passed, True, size=100)
+
+    def _remembering(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def remembered(*arguments: Any, **options: Any) -> Any:
+            plain = [
+                each for each in (*arguments, *options.values()) if type(each) is not np.ndarray
+            ]
+            key, cache = (self.key, function, *plain), self.workspace.cache
+            if (found := cache.find(key)) is None:
+                found = function(*arguments, **options)
+                cache.put(key, found, size_if_copyable(found))
+            return copy.deepcopy(found)
+
+        return remembered
 
     def check(self, model: Any, X: Any, *y: Any, **options: Any) -> Any:
         (rows, role), cache = self._latest, self.workspace.cache

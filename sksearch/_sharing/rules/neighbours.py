@@ -76,6 +76,7 @@ def _k(setting: Setting) -> int:
 class _Query:
     model: Any
     width: int
+    asked: dict[Side, Any]
     found: dict[Side, tuple[np.ndarray, np.ndarray]]  # distances and rows, the nearest first
     latest: tuple[Any, Any] = None, None  # plain question and answer, which serve both weights
 
@@ -92,9 +93,9 @@ def _serve_group(group: list[Setting], data: FoldData, name: Any) -> Served:
         model, training.n_fits = largest.build(), 1
         X, y, params = data.training(model)
         model.fit(X, y, **params)
-        sides = data.workspace.sides
+        asked = {side: data.features(side, model) for side in data.workspace.sides}
         return _Query(
-            model, width, {s: model.kneighbors(data.features(s, model), width) for s in sides}
+            model, width, asked, {s: model.kneighbors(X, width) for s, X in asked.items()}
         )
 
     query = data.cached(name, ask)
@@ -103,42 +104,43 @@ def _serve_group(group: list[Setting], data: FoldData, name: Any) -> Served:
     for setting in sorted(group, key=_k):
         model = copy.copy(query.model)
         model.n_neighbors, model.weights = _k(setting), setting.values["weights"]
-        predictions = Predictions(model, partial(_outputs, model, query, data))
+        predictions = Predictions(model, partial(_outputs, model, query))
         yield setting.fit, Fitted(model=predictions, data=Sides(data), training=training)
 
 
-def _outputs(model: Any, query: _Query, data: FoldData, method: str, side: Side) -> Any:
-    (distances, rows), k = query.found[side], model.n_neighbors
-    view = with_neighbours_from(model, distances[:, :k].copy(), rows[:, :k])
-    doubtful = _has_a_tie_that_matters(distances, neighbour_targets(model)[rows], k, data.n_train)
-    if method == "predict" and is_classifier(model):
-        votes = view.predict_proba(rows)
-        outputs = model.classes_[votes.argmax(axis=1)]
-        if model.weights == "distance" and votes.shape[1] > 1:  # rounding may decide a close vote
-            doubtful |= np.diff(np.sort(votes)[:, -2:])[:, 0] < _CLOSE_VOTE
-    else:
-        outputs = getattr(view, method)(rows)
-    if not doubtful.any():
-        return outputs
-    if (exact := _asked_plainly(model, query, data, side, np.flatnonzero(doubtful))) is None:
-        return getattr(model, method)(data.features(side, model))
-    outputs[doubtful] = getattr(with_neighbours_from(model, *map(np.copy, exact)), method)(exact[1])
-    return outputs
+def _outputs(model: Any, query: _Query, method: str, side: Side) -> Any:
+    k, (distances, rows) = model.n_neighbors, query.found[side]
+    tied = _has_a_tie_that_matters(
+        distances, neighbour_targets(model)[rows], k, model.n_samples_fit_
+    )
+    distances, rows = distances[:, :k].copy(), rows[:, :k].copy()
+    if tied.any():
+        if not answers_a_part_alike(model):
+            return getattr(model, method)(query.asked[side])
+        distances[tied], rows[tied] = _asked_plainly(model, query, side, np.flatnonzero(tied))
+    view = with_neighbours_from(model, distances, rows)
+    if method != "predict" or not is_classifier(model):
+        return getattr(view, method)(rows)
+    votes = view.predict_proba(rows)  # in a fraction of the time of `predict`
+    labels, close = (
+        model.classes_[votes.argmax(axis=1)],
+        np.diff(np.sort(votes)[:, -2:]) < _CLOSE_VOTE,
+    )
+    # Neighbours at no distance have one whole vote each. Otherwise rounding may decide.
+    if model.weights == "distance" and close[distances[:, 0] > 0].any():
+        return model.predict(query.asked[side])
+    return labels
 
 
-def _asked_plainly(
-    model: Any, query: _Query, data: FoldData, side: Side, places: np.ndarray
-) -> Any:
-    """The neighbours of some rows. None if they might not be those of a query for all rows."""
-    question = side, model.n_neighbors, places.tobytes()
-    if (latest := query.latest)[0] != question:
-        latest = question, None
-        if answers_a_part_alike(model):
-            found = model.kneighbors(safe_indexing(data.features(side, model), places))
-            # Fewer rows may be rounded otherwise.
-            is_alike = np.array_equal(found[0], query.found[side][0][places, : model.n_neighbors])
-            latest = question, found if is_alike else None
-        query.latest = latest
+def _asked_plainly(model: Any, query: _Query, side: Side, places: np.ndarray) -> Any:
+    """The distances and neighbours that a query for all rows would give for some of them."""
+    if (latest := query.latest)[0] != (side, model.n_neighbors):
+        X = query.asked[side]
+        found = model.kneighbors(safe_indexing(X, places))
+        # Fewer rows may be rounded otherwise.
+        if not np.array_equal(found[0], query.found[side][0][places, : model.n_neighbors]):
+            found = [each[places] for each in model.kneighbors(X)]
+        latest = query.latest = (side, model.n_neighbors), found
     return latest[1]
 
 
