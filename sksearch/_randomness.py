@@ -46,6 +46,9 @@ def global_states() -> GeneratorStates:
 def set_global_states(states: GeneratorStates) -> None:
     python_state, numpy_state, torch_state = states
     random.setstate(python_state)
+    if numpy_state["bit_generator"] == "MT19937":  # NumPy reads a list three times as fast
+        words = numpy_state["state"]
+        numpy_state = numpy_state | {"state": words | {"key": words["key"].tolist()}}
     np.random.set_state(numpy_state)
     if torch_state is not None:
         sys.modules["torch"].set_rng_state(torch_state)
