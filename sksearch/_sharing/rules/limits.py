@@ -41,7 +41,9 @@ class UnreachedLimits(Rule):
     reach = Reach.ONE_TASK
 
     def key(self, setting: Setting) -> Setting | None:
-        if not setting.values:
+        # Of the models that pause, only forests that are summed tree by tree gain from meeting.
+        is_summed = type(setting.base) in known.FORESTS and not setting.needs_model
+        if not setting.values or setting.budget and setting.budget.will_pause and not is_summed:
             return None
         return without_limits(setting) if limits_of(setting).keys() & setting.params else None
 
