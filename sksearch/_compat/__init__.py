@@ -77,6 +77,11 @@ def named_scorers(scorer: Any) -> dict[str, Any] | None:
     return scorer._scorers if isinstance(scorer, _MultimetricScorer) else None
 
 
+def single_scorers(scorer: Any) -> list[Any]:
+    """Those inside a scorer of several metrics, or else the scorer itself."""
+    return list((named_scorers(scorer) or {"": scorer}).values())
+
+
 def deciding_scorer(scorer: Any, refit: Any) -> Any:
     """Among several, the one that `refit` names, or else the first."""
     scorers = named_scorers(scorer)
@@ -85,13 +90,12 @@ def deciding_scorer(scorer: Any, refit: Any) -> Any:
 
 def only_reads_predictions(scorer: Any) -> bool:
     """Whether a scorer is scikit-learn's own kind, which never looks inside the estimator."""
-    scorers = (named_scorers(scorer) or {"": scorer}).values()
-    return all(type(each) in (_Scorer, _PassthroughScorer) for each in scorers)
+    return all(type(each) in (_Scorer, _PassthroughScorer) for each in single_scorers(scorer))
 
 
 def reads_probabilities(scorer: Any) -> bool:
     """For one that `only_reads_predictions`: whether it would, if a model had decisions too."""
-    scorers = (named_scorers(scorer) or {"": scorer}).values()
+    scorers = single_scorers(scorer)
     return any("proba" in response_methods(s)[0] for s in scorers if not is_own_score(s))
 
 

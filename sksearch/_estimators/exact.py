@@ -157,10 +157,8 @@ class ExactSearch(SearchBase):
                 listed, folds = list(listed), split_as_given(inputs, cv or self._checked_cv_orig)
             rounds.append(parts := parts_for(arguments, inputs, folds, listed, seed))
             outcomes, n_fits, n_reused = evaluate_every_fit(parts, resumption, type(self).__name__)
-            self.n_fits_, self.n_reused_fits_ = (
-                self.n_fits_ + n_fits,
-                self.n_reused_fits_ + n_reused,
-            )
+            self.n_fits_ += n_fits
+            self.n_reused_fits_ += n_reused
             error_score = math.nan if self.error_score == "raise" else self.error_score
             records.extend(
                 as_records(outcomes, inputs.scorer, error_score, self.return_train_score)

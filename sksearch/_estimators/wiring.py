@@ -14,7 +14,7 @@ from sksearch._checkpoint.file import CheckpointFile
 from sksearch._checkpoint.keys import FitKeys
 from sksearch._checkpoint.resumption import Resumption
 from sksearch._checkpoint.store import FitStore
-from sksearch._compat import metric_of, named_scorers, only_reads_predictions
+from sksearch._compat import metric_of, only_reads_predictions, single_scorers
 from sksearch._estimators.arguments import ExecutionArguments
 from sksearch._execution.driver.clock import Deadline
 from sksearch._execution.driver.dispatcher import Dispatcher
@@ -147,7 +147,7 @@ class Parts:
         arguments, inputs = self.arguments, self.inputs
         if self.n_workers == 1 or arguments.devices or arguments.seconds_per_fit() is not None:
             return False
-        scorers = (named_scorers(inputs.scorer) or {"": inputs.scorer}).values()
+        scorers = single_scorers(inputs.scorer)
         code = [
             arguments.estimator,
             self.listed_values,

@@ -107,7 +107,7 @@ def _kernel(values: Values, _: int | None) -> Marks:
 
 
 def _kernel_svm(values: Values, n_features: int | None) -> Marks:
-    is_deterministic = values.get("probability") in (None, False, "deprecated")
+    is_deterministic = not known.is_calibrated(values)
     return (
         _kernel(values, n_features)
         | _inert("cache_size", values["cache_size"] < _LARGEST_CACHE)

@@ -96,6 +96,11 @@ def built_from(base: Any, values: Values) -> Any:
     )
 
 
+def is_calibrated(values: Values) -> bool:
+    """Whether an SVM runs further fits for its probabilities."""
+    return values.get("probability") not in (None, False, "deprecated")
+
+
 def has_standard_score(model: Any) -> bool:
     """Whether it is a library's own class, whose `score` is accuracy or R² of its `predict`."""
     cls: Any = type(model)

@@ -57,6 +57,10 @@ class Setting:
         """All its parameters. Empty unless the model is a known one, and they are valid."""
         return checked_values(self.base, self.params)
 
+    @property
+    def will_pause(self) -> bool:
+        return self.budget is not None and self.budget.will_pause
+
     def is_known_among(self, classes: tuple[type, ...]) -> bool:
         return type(self.base) in classes and bool(self.values)
 

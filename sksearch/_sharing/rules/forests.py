@@ -16,7 +16,14 @@ from sksearch._sharing.fold_data import FoldData, Side
 from sksearch._sharing.known_models import FORESTS
 from sksearch._sharing.predictions import Predictions, Sides
 from sksearch._sharing.rule import Fitted, Rest, Rule, Served, Training, grouped, listed
-from sksearch._sharing.rules.limits import TREE_LIMITS, Limits, is_served, limits_of, without_limits
+from sksearch._sharing.rules.limits import (
+    TREE_LIMITS,
+    Limits,
+    depth_and_leaves,
+    is_served,
+    limits_of,
+    without_limits,
+)
 from sksearch._sharing.setting import Setting
 from sksearch._sharing.tree_growing import TreeGrower
 
@@ -122,7 +129,7 @@ def _serve_group(group: list[Setting], data: FoldData) -> Served:
             else:
                 outputs = partial(_outputs, grower.stumps, dict(growth.sums), growth.n_trees)
                 fitted.model, fitted.data = Predictions(grower.stumps, outputs), Sides(data)
-            if setting.budget and setting.budget.will_pause:
+            if setting.will_pause:
                 fitted.paused = PausedModel(
                     pickle.dumps(growth), growth.n_trees, features_digest=mark
                 )
@@ -150,9 +157,7 @@ def _grow_for_all(
         alike = (t for _, t in found if is_served(forest.limits, t.limits, t.reached))
         if (grown := next(alike, None)) is None:
             tree = grower.grow(number, sample, *forest.limits.values())
-            reached = dict(
-                zip(TREE_LIMITS, (tree.max_depth, (tree.node_count + 1) // 2), strict=True)
-            )
+            reached = dict(zip(TREE_LIMITS, depth_and_leaves(tree), strict=True))
             predictions = {side: grower.predict(tree, X) for side, X in rows.items()}
             grown = _Grown(None if rows else tree, forest.limits, reached, predictions)
         found.append((forest, grown))

@@ -43,13 +43,13 @@ class UnreachedLimits(Rule):
     def key(self, setting: Setting) -> Setting | None:
         # Of the models that pause, only forests that are summed tree by tree gain from meeting.
         is_summed = type(setting.base) in known.FORESTS and not setting.needs_model
-        if not setting.values or setting.budget and setting.budget.will_pause and not is_summed:
+        if not setting.values or setting.will_pause and not is_summed:
             return None
         return without_limits(setting) if limits_of(setting).keys() & setting.params else None
 
     def serve(self, settings: list[Setting], data: FoldData, rest: Rest) -> Served:
         # One that pauses needs a model of its own to go on with.
-        settings = [each for each in settings if not (each.budget and each.budget.will_pause)]
+        settings = [each for each in settings if not each.will_pause]
         cache, n_sides = data.workspace.cache, len(data.workspace.sides)
         limits = {each.fit: limits_of(each) for each in settings}
         keys = {
@@ -110,10 +110,7 @@ def _limit_names(cls: type, values: Values) -> tuple[str, ...]:
         is_lbfgs = values["solver"] == "auto" and values["l1_ratio"] == 0  # since scikit-learn 1.10
         return ("max_iter",) if is_lbfgs or values["solver"] in _COUNTING_SOLVERS else ()
     # These have fits whose iterations are not counted.
-    is_opaque = (
-        values.get("probability") not in (None, False, "deprecated")
-        or values.get("multi_class", "ovr") != "ovr"
-    )
+    is_opaque = known.is_calibrated(values) or values.get("multi_class", "ovr") != "ovr"
     return ("max_iter",) if cls in _ITERATIVE and not is_opaque else ()
 
 
@@ -132,6 +129,11 @@ def is_served(limits: Limits, by: Limits, reached: Limits) -> bool:
     return all(n == by[name] or reached[name] < min(n, by[name]) for name, n in limits.items())
 
 
+def depth_and_leaves(tree: Any) -> tuple[float, float]:
+    """Of scikit-learn's low-level `Tree`, in the order of `TREE_LIMITS`."""
+    return tree.max_depth, (tree.node_count + 1) // 2
+
+
 def _reached(model: Any, limits: Limits) -> Limits:
     if not limits:
         return {}
@@ -143,7 +145,7 @@ def _reached(model: Any, limits: Limits) -> Limits:
         sizes = [(each.get_max_depth(), each.get_n_leaf_nodes()) for each in trees]
     else:
         trees = np.ravel(vars(model).get("estimators_", [model]))
-        sizes = [(each.tree_.max_depth, (each.tree_.node_count + 1) // 2) for each in trees]
+        sizes = [depth_and_leaves(each.tree_) for each in trees]
     return dict(zip(TREE_LIMITS, map(max, zip(*sizes, strict=True)), strict=True))
 
 

@@ -16,7 +16,7 @@ from sksearch._compat.svm import adopt_solution, pairwise_decisions
 from sksearch._sharing.equivalents import KERNEL_PARAMETERS
 from sksearch._sharing.example import Example
 from sksearch._sharing.fold_data import Demand, FoldData, Side
-from sksearch._sharing.known_models import KERNEL_SVMS, Values
+from sksearch._sharing.known_models import KERNEL_SVMS, Values, is_calibrated
 from sksearch._sharing.libsvm_kernels import Kernel, exact_products, kernel_matrix, rough_products
 from sksearch._sharing.predictions import Predictions, Sides
 from sksearch._sharing.rule import Fitted, Reach, Rest, Rule, Served, listed
@@ -48,8 +48,9 @@ class SvmKernels(Rule):
         ):
             return None
         # Calibration predicts with a kernel that is rounded otherwise.
-        is_calibrated = values.get("probability") not in (None, False, "deprecated")
-        return None if is_calibrated or values["verbose"] else setting.ignoring(_OF_THE_SOLVER)
+        return (
+            None if is_calibrated(values) or values["verbose"] else setting.ignoring(_OF_THE_SOLVER)
+        )
 
     def serve(self, settings: list[Setting], data: FoldData, rest: Rest) -> Served:
         for setting in settings:
