@@ -33,11 +33,13 @@ _FILTER = ("ignore", None, SilencedFit, None, 0)
 
 
 def _install() -> None:
-    if warnings.filters[:1] != [_FILTER]:
-        # simplefilter would first take it out, and let another thread's warning slip through.
-        warnings.filters.insert(0, _FILTER)  # type: ignore[attr-defined]
-    if not isinstance(warnings.showwarning, _Holding):
-        warnings.showwarning = _Holding(warnings.showwarning)  # type: ignore[assignment]
+    with _lock:
+        # A guess that outlives its search must not put the filter back. Its warnings are held.
+        if warning_scope.is_open and warnings.filters[:1] != [_FILTER]:
+            # simplefilter would first take it out, and let another thread's warning slip through.
+            warnings.filters.insert(0, _FILTER)  # type: ignore[attr-defined]
+        if not isinstance(warnings.showwarning, _Holding):
+            warnings.showwarning = _Holding(warnings.showwarning)  # type: ignore[assignment]
 
 
 @contextmanager
@@ -93,6 +95,10 @@ class _Scopes:
     def __init__(self) -> None:
         self._threads: list[int] = []
         self._list: Any = []
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._threads)
 
     @contextmanager
     def __call__(self, with_threads: bool = False) -> Iterator[None]:

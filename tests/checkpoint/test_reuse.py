@@ -119,7 +119,9 @@ def test_ctrl_c_during_the_check_leaves_no_unchecked_score(path):
 
 @pytest.mark.parametrize("knows_its_noise", [True, False])
 @pytest.mark.parametrize("seed", range(8))
-def test_a_noisy_search_resumes_and_still_notices_an_edit(path, seed, knows_its_noise):
+def test_a_noisy_search_resumes_and_still_notices_an_edit(path, seed, knows_its_noise, monkeypatch):
+    # Or a stall of the machine would change which fits are checked, and with that the draws.
+    monkeypatch.setattr("sksearch._checkpoint.agreement._NEGLIGIBLE_SECONDS", 3600)
     WORLD.noise, WORLD.rng = 0.003, np.random.default_rng(seed)
     first = run(path)
     if not knows_its_noise:  # as after an early crash

@@ -20,6 +20,7 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
+from sksearch._warning_scope import held_back, silenced
 from tests.execution.pools.spies import wait_for_guesses
 from tests.helpers import NO_DATA, assert_same_results, evaluations, formula_search, learning_bowl
 
@@ -59,6 +60,16 @@ def test_on_threads_full_fits_warn_and_the_filters_stay(n_searches, n_jobs):
         assert (warnings.filters, warnings.showwarning) == before
     n_full = sum(steps == 27 for each in searches for _, steps in evaluations(each))
     assert [str(each.message) for each in caught] == ["at 27"] * n_full
+
+
+def test_a_guess_that_starts_after_its_search_has_ended_adds_no_filter():
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        before, held = (list(warnings.filters), warnings.showwarning), []
+        with held_back(held), silenced():
+            assert warnings.filters == before[0]
+            warnings.warn("too late", stacklevel=1)
+        assert (warnings.filters, warnings.showwarning) == before
+    assert not caught
 
 
 def test_a_search_in_the_background_leaves_the_main_threads_draws_alone():
