@@ -14,10 +14,12 @@ from sksearch._sharing.rules.scoring import Scoring
 from sksearch._sharing.rules.stages import Stages
 from sksearch._sharing.rules.steps import Steps
 from sksearch._sharing.rules.svm_kernels import SvmKernels
+from sksearch._sharing.rules.terms import Terms
 
 # Each sees the settings as those before it hand them on.
 RULES: list[Rule] = [
     Repeats(),
+    Terms(),
     Steps(),
     Scoring(),
     FeatureCounts(),
