@@ -1,12 +1,14 @@
-"""Running a scikit-learn model's own methods with another function in place of `validate_data`."""
+"""Running a scikit-learn model's own methods without the checks that they would repeat."""
 
 from collections.abc import Callable
 from functools import cache, partial
 from inspect import unwrap
 from typing import Any
 
+import numpy as np
 from sklearn.linear_model import ElasticNet
-from sklearn.tree import BaseDecisionTree
+from sklearn.tree import BaseDecisionTree, DecisionTreeRegressor
+from sklearn.utils.validation import _check_sample_weight
 
 from sksearch._compat import with_globals
 
@@ -33,6 +35,34 @@ def fit_with(
     if isinstance(model, ElasticNet) and isinstance(model.precompute, bool):
         passed |= {name: remembering(fit.__globals__[name]) for name in ("check_array", "_pre_fit")}
     with_globals(fit, **passed)(model, *data, **params)
+
+
+def fit_boosting(model: Any, /, *data: Any, **params: Any) -> None:
+    """Its trees do not each check the weights again, which it has checked itself."""
+
+    def check_weights(weights: np.ndarray, *arguments: Any, **options: Any) -> np.ndarray:
+        if weights.dtype == np.float64 and weights.flags.c_contiguous and weights.any():
+            return weights
+        return _check_sample_weight(weights, *arguments, **options)
+
+    fit_tree = with_globals(BaseDecisionTree._fit, _check_sample_weight=check_weights)
+
+    def make_tree(**settings: Any) -> Any:
+        tree = DecisionTreeRegressor(**settings)
+
+        def fit_once(*arguments: Any, **options: Any) -> None:
+            del tree.fit
+            fit_tree(tree, *arguments, **options)
+
+        tree.fit = fit_once
+        return tree
+
+    fit_stage = with_globals(type(model)._fit_stage, DecisionTreeRegressor=make_tree)
+    model._fit_stage = partial(fit_stage, model)
+    try:
+        model.fit(*data, **params)
+    finally:
+        del model._fit_stage
 
 
 def predicting_with(check: Callable[..., Any], model: Any) -> Any:

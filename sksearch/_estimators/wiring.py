@@ -163,5 +163,5 @@ class Parts:
         seed = None if self.seed is None else derive_seed(self.seed, "refit")
         start = time.perf_counter()
         with seeded_fit(estimator, seed, owns_globals=may_borrow_globals()), interrupts_resurface():
-            estimator.fit(*data, **inputs.fit_params)
+            self.planner.refit(estimator, data)
         return estimator, time.perf_counter() - start

@@ -1,7 +1,7 @@
 """Rules in a row. Each serves what it can, and a plain fit serves the rest."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sksearch._sharing.fold_data import FoldData
 from sksearch._sharing.plain import fit_plainly
@@ -40,6 +40,17 @@ class Chain:
             if not (settings := list(left.values())):
                 return
         yield from fit_plainly(settings, data)
+
+    def refit(self, setting: Setting, data: tuple[Any, ...]) -> None:
+        """Fit the setting's `base` itself."""
+        for rule in self.rules:
+            try:
+                if self.key(rule, setting) and (fitted := rule.refit(setting, data)) is not None:
+                    vars(setting.base).update(vars(fitted))
+                    return
+            except Exception as error:
+                self.give_way(rule, error)
+        setting.base.fit(*data, **setting.fit_params)
 
     def key(self, rule: Rule, setting: Setting) -> Setting | None:
         """None if the rule stands aside."""

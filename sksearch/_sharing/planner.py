@@ -58,7 +58,6 @@ class Planner:
 
     def __post_init__(self) -> None:
         self._keys: dict[tuple[int, int], Keys] = {}
-        self._numbers: dict[Hashable, int] = {}  # they take less memory, and compare faster
 
     def rows_for(self, trial: Trial) -> list[Trial]:
         """The trial, and those of the smaller counts that its training passes."""
@@ -103,6 +102,11 @@ class Planner:
         budget = StepBudget(resource.name, target, full, is_searched, will_pause=not is_full)
         return Order(fit, params, choices, budget, count if name and not is_searched else target)
 
+    def refit(self, model: Any, data: tuple[Any, ...]) -> None:
+        """Fit a configured model on all the rows."""
+        setting = Order(Fit(0, 0, 0), {}, {}, None, 0).setting(model, self.inputs)
+        self.chain.refit(setting.changed(needs_model=True), data)
+
     def sharing(self, candidates: Iterable[int]) -> list[str]:
         """Sentences on what the fits of these candidates have in common."""
         full = self.resource.maximum or self.resource.minimum
@@ -112,14 +116,15 @@ class Planner:
         )
 
     def keys(self, fit: Fit) -> Keys:
-        """They hold for any fold."""
+        """They hold for any fold.
+
+        Hashes take a fifth of the memory. A collision would only put unrelated fits in one task,
+        where the rules tell them apart.
+        """
         if fit[:2] not in self._keys:
             setting = self.order(fit).setting(self.estimator, self.inputs)
-            rows, numbers = fit.resources if self.resource.is_rows else None, self._numbers
+            rows = fit.resources if self.resource.is_rows else None
             self._keys[fit[:2]] = Keys(
-                *(
-                    None if key is None else numbers.setdefault((key, rows), len(numbers))
-                    for key in self.chain.keys(setting)
-                )
+                *(None if key is None else hash((key, rows)) for key in self.chain.keys(setting))
             )
         return self._keys[fit[:2]]

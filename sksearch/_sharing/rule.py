@@ -80,6 +80,10 @@ class Rule:
         """
         raise NotImplementedError
 
+    def refit(self, setting: Setting, data: tuple[Any, ...]) -> Any:
+        """A true model of all the rows, where the rule has a quicker way to one; or else None."""
+        return None
+
     def example(self, setting: Setting) -> Example | None:
         """Tiny models like this one, if the rule leans on a library's insides."""
         return None

@@ -1,24 +1,31 @@
 """Every rule beside scikit-learn's search, for drawn grids, parameters, scorers and odd data."""
 
+from types import SimpleNamespace
+
 import lightgbm
 import numpy as np
 import pytest
 import xgboost
 from hypothesis import event, given
 from hypothesis import strategies as st
-from sklearn.base import clone, is_classifier
+from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.metrics import make_scorer
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MaxAbsScaler
+from sklearn.tree._tree import Tree
 
+from sksearch import GridSearchCV
 from sksearch._sharing import known_models as known
 from tests.drawing import boosters
 from tests.drawing.comparing import (
     assert_as_scikit_learn,
+    checksum,
     draws,
     scorers_for,
     with_steps_for,
 )
-from tests.drawing.data import data_sets
+from tests.drawing.data import FOLDS, data_sets
 from tests.drawing.parameters import declared_ranges, grids, some_of
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -106,3 +113,54 @@ def test_every_score_is_scikit_learns(name, drawn):
         return_train_score=drawn.draw(st.booleans(), "train scores") and not may_overwrite,
     )
     event(f"some fits succeeded: {np.isfinite(scores).any()}")
+
+
+@draws(15)
+@given(st.integers(0, 10**6), st.integers(2, 6), st.sampled_from(["brute", "kd_tree"]))
+def test_neighbours_on_a_lattice_of_ties_vote_as_in_a_plain_fit(seed, n_values, algorithm):
+    rng, n_rows = np.random.default_rng(seed), sum(map(len, FOLDS[0]))
+    X = rng.integers(n_values, size=(n_rows, 2)).astype(float)
+    data = SimpleNamespace(X=X, y=(X[:, 0] + (rng.random(n_rows) < 0.2)).astype(int) % 3)
+    grid = {"n_neighbors": [1, 2, 5, 9, 14], "weights": ["uniform", "distance"]}
+    model = KNeighborsClassifier(algorithm=algorithm)
+    assert np.isfinite(
+        assert_as_scikit_learn(model, grid, data, scoring=make_scorer(checksum))
+    ).all()
+
+
+def state_of(model):
+    """Everything that it has learnt, trees included, in a form that can be compared."""
+    if isinstance(model, Tree):
+        state = model.__getstate__()
+        return [state["nodes"].tolist(), state["values"], state["max_depth"]]
+    if isinstance(model, np.random.RandomState):
+        return model.get_state()
+    if isinstance(model, list) or isinstance(model, np.ndarray) and model.dtype == object:
+        return list(map(state_of, model))
+    if isinstance(model, BaseEstimator):
+        return {name: state_of(value) for name, value in vars(model).items()}
+    return type(model) if type(model).__module__.startswith("sklearn") else model
+
+
+@pytest.mark.parametrize("cls", [*known.FORESTS, *known.BOOSTING])
+@draws(6)
+@given(st.data())
+def test_a_refit_by_a_rule_has_the_state_of_a_plain_one(cls, drawn):
+    model = quick(cls).set_params(**drawn.draw(some_of(declared_ranges(cls), most=4), "parameters"))
+    data = drawn.draw(data_sets(is_classifier(model)), "data")
+    model.random_state = drawn.draw(st.sampled_from([0, None, np.random.RandomState(1)]), "seed")
+    fit_params = {} if data.weights is None else {"sample_weight": data.weights}
+    try:
+        np.random.seed(0)
+        plain = clone(model).fit(data.X, data.y, **fit_params)
+    except Exception:
+        return
+    everything = [(np.arange(len(data.y)),) * 2]
+
+    def refit(results):
+        np.random.seed(0)
+        return 0
+
+    search = GridSearchCV(model, {}, cv=everything, scoring=lambda *_: 0, refit=refit)
+    refitted = search.fit(data.X, data.y, **fit_params).best_estimator_
+    np.testing.assert_equal(state_of(refitted), state_of(plain))

@@ -119,6 +119,7 @@ def test_a_forest_grows_each_distinct_tree_once():
 def test_a_promoted_forest_grows_only_the_trees_that_it_lacks(Search):
     grid = {"min_samples_leaf": range(1, 10)}
     search = Search(RandomForestClassifier(9, random_state=0), grid, resource="n_estimators", cv=2)
+    search.set_params(refit=False)
     with spy(trees, "build_like") as build:
         search.set_params(min_resources=1, n_brackets=1, random_state=0).fit(*CLASSES)
     results = search.cv_results_

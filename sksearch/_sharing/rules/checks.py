@@ -11,7 +11,7 @@ from sklearn import config_context
 from sklearn.utils.validation import validate_data
 
 from sksearch._budgets.contents import size_if_copyable
-from sksearch._compat.checks import fit_with, predicting_with
+from sksearch._compat.checks import fit_boosting, fit_with, predicting_with
 from sksearch._randomness import reseeded_generator
 from sksearch._sharing import known_models as known
 from sksearch._sharing.example import Example
@@ -39,6 +39,13 @@ class Checks(Rule):
                 fitted = replace(fitted, model=predicting_with(checked.check, fitted.model))
             yield fit, fitted
 
+    def refit(self, setting: Setting, data: tuple[Any, ...]) -> Any:
+        if type(setting.base) not in known.BOOSTING or "monitor" in setting.fit_params:
+            return None
+        with config_context(skip_parameter_validation=True):
+            fit_boosting(model := setting.build(), *data, **setting.fit_params)
+        return model
+
     def example(self, setting: Setting) -> Example:
         return Example.of(setting, [{}, {}])
 
@@ -61,7 +68,9 @@ class _Checked(PassedOn):
         self.is_remembering = self._may_skip and is_small and type(model) in _QUICK_TO_FIT
         has_passed: Any = self.key, "passed", type(model)
         with config_context(skip_parameter_validation=True):  # `Setting.values` has done that
-            if self.is_remembering and cache.find(has_passed):
+            if type(model) in known.BOOSTING and "monitor" not in params:  # which sees the model
+                fit_boosting(model, *data, **params)
+            elif self.is_remembering and cache.find(has_passed):
                 self._latest = X, "fit"
                 is_seeded_once = type(model) in _SEEDED_ONCE and np.ndim(data[-1]) == 1
                 if is_seeded_once and isinstance(model.random_state, int):

@@ -50,6 +50,19 @@ class Forests(Rule):
         for group in self.groups(settings):
             yield from _serve_group(group, data)
 
+    def refit(self, setting: Setting, data: tuple[Any, ...]) -> Any:
+        unfitted, (X, y) = setting.build(), data
+        if np.ndim(y) > 1:
+            return None
+        grower = TreeGrower(unfitted, (X, y, setting.fit_params), _count(setting))
+        limits = limits_of(setting).values()
+
+        def grow(number: int) -> Any:
+            return grower.grow(number, grower.sample(number), *limits)
+
+        trees = _in_order(grow, range(_count(setting)), effective_n_jobs(unfitted.n_jobs))
+        return grower.assemble(unfitted, list(trees))
+
     def example(self, setting: Setting) -> Example:
         grid = {"n_estimators": [2, 4], "max_depth": [2, 30, None]}
         return Example.of(setting, grid, count="n_estimators")

@@ -24,6 +24,7 @@ from sksearch._sharing.setting import Setting
 
 _BEYOND_THE_EDGE = 6  # neighbours, to see where a tie at the edge ends
 _CLOSE_VOTE = 1e-9
+_SAFE_LEAD = 1e-4  # of the votes, which may be summed in single precision
 
 
 class Neighbours(Rule):
@@ -78,7 +79,7 @@ class _Query:
     width: int
     asked: dict[Side, Any]
     found: dict[Side, tuple[np.ndarray, np.ndarray]]  # distances and rows, the nearest first
-    latest: tuple[Any, Any] = None, None  # plain question and answer, which serve both weights
+    latest: tuple[Any, Any] = None, None  # plain question and answer, which may serve both weights
 
 
 def _serve_group(group: list[Setting], data: FoldData, name: Any) -> Served:
@@ -114,6 +115,9 @@ def _outputs(model: Any, query: _Query, method: str, side: Side) -> Any:
         distances, neighbour_targets(model)[rows], k, model.n_samples_fit_
     )
     distances, rows = distances[:, :k].copy(), rows[:, :k].copy()
+    if tied.any() and method == "predict" and is_classifier(model):
+        places = np.flatnonzero(tied)
+        tied[places] = _may_swing_a_vote(model, distances[places], rows[places])
     if tied.any():
         if not answers_a_part_alike(model):
             return getattr(model, method)(query.asked[side])
@@ -134,13 +138,14 @@ def _outputs(model: Any, query: _Query, method: str, side: Side) -> Any:
 
 def _asked_plainly(model: Any, query: _Query, side: Side, places: np.ndarray) -> Any:
     """The distances and neighbours that a query for all rows would give for some of them."""
-    if (latest := query.latest)[0] != (side, model.n_neighbors):
+    question = side, model.n_neighbors, places.tobytes()
+    if (latest := query.latest)[0] != question:
         X = query.asked[side]
         found = model.kneighbors(safe_indexing(X, places))
         # Fewer rows may be rounded otherwise.
         if not np.array_equal(found[0], query.found[side][0][places, : model.n_neighbors]):
             found = [each[places] for each in model.kneighbors(X)]
-        latest = query.latest = (side, model.n_neighbors), found
+        latest = query.latest = question, found
     return latest[1]
 
 
@@ -154,3 +159,21 @@ def _has_a_tie_that_matters(
     differ = (tied & (targets != targets[:, [k - 1]])).any(axis=1)
     goes_on = tied[:, -1] & (distances.shape[1] < n)
     return tied[:, k] & (differ | goes_on) | ~np.isfinite(distances[:, : k + 1]).all(axis=1)
+
+
+def _may_swing_a_vote(model: Any, distances: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Whether the neighbours at the edge, whichever they are, could outvote the nearer ones.
+
+    It asks under both weights, so that one further query serves both.
+    """
+    with np.errstate(divide="ignore", over="ignore"):
+        by_distance = np.where(distances[:, :1] == 0, distances == 0, 1 / distances)
+    is_inside, is_sure = distances < distances[:, -1:], np.isfinite(distances).all(axis=1)
+    places = np.arange(len(rows))[:, None], neighbour_targets(model)[rows]
+    for weights in np.ones(distances.shape), by_distance:
+        votes = np.zeros((len(rows), len(model.classes_) + 1))
+        np.add.at(votes, places, np.where(is_inside, weights, 0))
+        second, first = np.sort(votes)[:, -2:].T
+        swing = np.where(is_inside, 0, weights).sum(axis=1)
+        is_sure &= np.isfinite(first) & (first > (second + swing) * (1 + _SAFE_LEAD))
+    return ~is_sure
