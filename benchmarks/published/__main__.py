@@ -16,6 +16,7 @@ import pandas as pd
 import psutil
 from joblib.externals.loky import get_reusable_executor
 from scipy.stats import gmean
+from sklearn.model_selection import GridSearchCV, ParameterSampler
 from threadpoolctl import threadpool_limits
 
 from benchmarks.published.jobs import JOBS, UNKNOWN
@@ -64,6 +65,11 @@ def _fit_once(name: str, library: str, folder: Path | None, times: int, n_jobs: 
         job.data(folder, times),
         job.search(import_module(_MODULES[library]), n_jobs=n_jobs),
     )
+    if times > 1 and library == "scikit-learn":  # which would take an hour, and peak no lower
+        grid = ParameterSampler(job.recipe.grid, 1, random_state=0)
+        options = {name: job.options[name] for name in job.options.keys() - {"n_iter", "cv"}}
+        one_setting = {name: [value] for name, value in next(iter(grid)).items()}
+        search = GridSearchCV(job.recipe.estimator, one_setting, cv=2, **options)
     process, is_done = psutil.Process(), False
     sizes = [process.memory_info().rss]
 
