@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import comb
 from sklearn.model_selection import GridSearchCV
 
 from benchmarks.jobs import JOBS
@@ -59,7 +60,7 @@ class Table:
         self.lowest, self.full = int(rows["budget"].min()), int(rows["budget"].max())
         finals = rows[rows["budget"] == self.full]
         self.grid_seconds = float(finals["seconds"].sum())
-        ranked = np.sort(finals["score"])[::-1]
+        self._ranked = ranked = np.sort(finals["score"])[::-1]
         self._best, self._top_percent = ranked[0], ranked[(len(ranked) - 1) // 100]
         self._clock, self._stops_at_target = 0.0, False
 
@@ -93,8 +94,17 @@ class Table:
         """The seconds of one search, and the share by which its winner's loss exceeds the least."""
         seconds = self._replay(search, stops_at_target=False)
         score, _ = self._read(search.best_params_ | {"budget": self.full})
+        return seconds, self._excess(score)
+
+    def _excess(self, score: float) -> float:
         perfect = 1.0 if self._best > 0 else 0.0
-        return seconds, (self._best - score) / (perfect - self._best)
+        return (self._best - score) / (perfect - self._best)
+
+    def excess_of_random_search(self, n_iter: int) -> float:
+        """Its exact mean, from the chance of each setting to be the best of the draws."""
+        n = len(self._ranked)
+        chances = comb(n - 1 - np.arange(n), n_iter - 1) / comb(n, n_iter)
+        return self._excess(chances @ self._ranked)
 
     def seconds_to_top_percent(self, search: Any) -> float:
         """A miss costs as much as the whole grid."""
