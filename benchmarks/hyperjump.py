@@ -29,7 +29,6 @@ COMPARISON = {
     "TPE": on_table("TPE", n_trials=300),
 }
 ABLATION = {
-    "No ordering": on_table("HyperJump", orders=False, **ENDLESS),
     "Published brackets": on_table("HyperJump", **PUBLISHED),
     "Published, no ordering": on_table("HyperJump", orders=False, **PUBLISHED),
     "Published, no jumping": on_table("HyperJump", risk_threshold=0, **PUBLISHED),

@@ -45,7 +45,7 @@ class FoldGroups:
         self.typical_rows = 1 / float(np.median(variances))  # that a group validates on
         self.group_fraction = float(fractions.max())
         is_large = variances * _SMALLEST_SCREENING_GROUP <= variances.min()
-        self.screening: list[int] = np.flatnonzero(is_large).tolist()  # fit to start a race on
+        self.screening: list[int] = np.flatnonzero(is_large).tolist()  # fit to stand for all
         self.below_full = self.all
         if thin_rungs:
             race = FoldGroups(validation_sizes, racing=True, unusable=unusable)
@@ -53,12 +53,6 @@ class FoldGroups:
 
     def __len__(self) -> int:
         return len(self.members)
-
-    def in_turn(self, start: int) -> list[int]:
-        """All groups from one of the screening groups on, with the small ones last."""
-        first = start % len(self.screening)
-        large = self.screening[first:] + self.screening[:first]
-        return large + [group for group in range(len(self)) if group not in large]
 
     def folds_of(self, groups: list[int]) -> tuple[int, ...]:
         return tuple(sorted(fold for group in groups for fold in self.members[group]))

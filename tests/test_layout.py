@@ -51,7 +51,7 @@ TRAINING = "_budgets", "_sharing", "_execution", "_inputs"
         ((*POLICIES, "_surrogate", "_space", "_results"), TRAINING),
         (("_sharing", "_budgets", "_checkpoint", "_surrogate"), (*POLICIES, "_execution")),
         (("_execution",), ("_papers", "_race", "_sharing.rules", "_budgets.libraries.")),
-        (("_estimators",), ("_race.over_", "_race.after_", "_sharing.rules.")),
+        (("_estimators",), ("_race.race", "_race.outlook", "_sharing.rules.")),
     ],
 )
 def test_a_room_knows_nothing_of(rooms, unknown):

@@ -56,6 +56,10 @@ class Adapter:
         """Whether `resource="auto"` takes its steps."""
         return False
 
+    def work(self, fitted: Any) -> float | None:
+        """In proportion to the time of its fit, where scikit-learn's usual counters are lacking."""
+        return None
+
     def warm_up(self) -> None:
         """Import what the library would import during its first fit."""
 

@@ -59,6 +59,7 @@ def read_fits(file: CheckpointFile, context: str) -> dict[FitKey, Outcome]:
 def _decode_outcome(text: str) -> Outcome:
     outcome = Outcome(**json.loads(text))
     outcome.fit_time, outcome.score_time = float(outcome.fit_time), float(outcome.score_time)
+    outcome.work = None if outcome.work is None else float(outcome.work)
     return outcome
 
 

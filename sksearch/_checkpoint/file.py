@@ -12,10 +12,10 @@ from sksearch._checkpoint.disks import is_on_a_local_disk
 from sksearch._checkpoint.sqlite_errors import is_disk_full, is_locked, while_locked
 from sksearch._checkpoint.writer import Writer
 
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"SKSR")
 _SECONDS_TO_WAIT_FOR_READING = 60
-# Version 1 has the first two tables, so this is its migration too.
+# Version 1 has the first two tables and version 2 all, so this is their migration too.
 _SCHEMA = f"""
     BEGIN IMMEDIATE;
     CREATE TABLE IF NOT EXISTS seeds (problem TEXT PRIMARY KEY, seed INTEGER NOT NULL);

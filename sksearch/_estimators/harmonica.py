@@ -46,7 +46,7 @@ class HarmonicaSearchCV(BudgetedSearch):
     alpha : float or "auto", default="auto"
         The Lasso's penalty on standardised scores. "auto" derives it from their noise.
     base_search : {"auto", "hyperband", "hyperjump", "halving", "random"}, default="auto"
-        The search that follows the stages. "auto" varies the best settings under a model of all
+        The search that follows the stages. "auto" is the default race, with a model of all
         fits, and may free what the stages fixed; it is "hyperband" without stages or a full
         budget, or with `n_brackets`. The others keep to what the stages left, as in the paper.
         "random" evaluates at the full budget only.

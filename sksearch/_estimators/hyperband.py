@@ -19,7 +19,7 @@ class HyperbandSearchCV(BudgetedSearch):
     """Search by giving many candidates a small budget, and the best of them more.
 
     A drop-in replacement for `GridSearchCV` and `RandomizedSearchCV`. By default it tries many
-    settings on one fold each, then the most promising on more, in a few wide batches.
+    settings on one fold each, then spends where it expects the most gain for the cost.
 
     Parameters
     ----------

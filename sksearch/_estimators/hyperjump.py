@@ -33,26 +33,27 @@ class HyperJumpSearchCV(BudgetedSearch):
     ----------
     {parameters}
     risk_threshold : float, default=0.1
-        A jump is safe if its expected loss is below this share of the best loss so far. 0 turns
-        jumping off.
+        A jump is safe if its expected loss is below this share of the best loss so far. The higher
+        it is, the sooner the default race ends. 0 turns jumping off.
     no_jump_probability : float, default=0.3
-        The chance that a bracket is evaluated whole, in case the model is wrong.
+        The chance that a bracket, or a batch of the race, skips nothing, in case the model is
+        wrong.
     random_fraction : float, default=0.3
-        The share of a bracket that is drawn at random, not chosen by the model. 1 turns the warm
-        start off.
+        The share of a bracket that is drawn at random, not chosen by the model. It also scales the
+        race's opening. 1 turns the warm start off.
     best_possible_score : float or "auto", default="auto"
         The score at which the loss is zero. "auto" knows it for scikit-learn's scorers, and
         infers it from the scores for others.
     batch_size : int or "auto", default="auto"
-        How many candidates are evaluated between decisions. "auto" is enough to keep all workers
-        busy, so pass a number for results that do not depend on `n_jobs`.
+        How many candidates are evaluated between decisions. With `n_brackets`, "auto" is enough
+        to keep all workers busy, so pass a number for results that do not depend on `n_jobs`.
 
     Attributes
     ----------
     {attributes}
     jumps_ : list of dicts
         Each jump's `bracket`, `from_rung`, `to_rung`, `risk` and `evaluations_saved`. A `to_rung`
-        past the last rung ended the bracket.
+        past the last rung ended the bracket. The race records only that it ended early.
 
     References
     ----------
@@ -123,4 +124,5 @@ class HyperJumpSearchCV(BudgetedSearch):
         return defaults.hyperjump(problem, problem.sampler, problem.options, jump)
 
     def _store_findings(self, policy: Any, ledger: Ledger) -> None:
-        self.jumps_ = [asdict(jump) for jump in ledger.jumps]
+        may_jump = self.risk_threshold > 0 and self.no_jump_probability < 1
+        self.jumps_ = [asdict(jump) for jump in ledger.jumps if may_jump]

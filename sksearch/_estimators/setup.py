@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from sklearn.base import is_classifier
 
@@ -12,7 +13,11 @@ from sksearch._estimators.arguments import Arguments, check_devices, check_rows_
 from sksearch._estimators.scores import best_possible_score
 from sksearch._estimators.wiring import Parts
 from sksearch._inputs import Fold, Inputs
-from sksearch._policy.protocol import PolicyOptions
+from sksearch._policy.protocol import (
+    LARGEST_EXHAUSTIVE_GRID,
+    SMALLEST_GRID_WORTH_CUTTING,
+    PolicyOptions,
+)
 from sksearch._race.problem import Problem
 from sksearch._randomness import derive_seed
 from sksearch._resource import SMALLEST_FOLD_WORTH_CUTTING
@@ -40,7 +45,12 @@ def set_up(
     subsets, candidates = RowSubsets(folds, classes, seed), Candidates(space)
     n_iter = math.inf if arguments.n_iter is None else arguments.n_iter
     wants_all = arguments.n_brackets == 1 if n_iter == "auto" else n_iter >= space.size
-    has_few_rows = subsets.longest < SMALLEST_FOLD_WORTH_CUTTING and arguments.racing is not True
+    # The promise of the grid's own numbers on small data is for those who search a whole grid.
+    is_a_grid = space.is_grid and space.size <= LARGEST_EXHAUSTIVE_GRID
+    samples = not is_a_grid if n_iter == "auto" else n_iter < space.size
+    is_auto = arguments.racing == arguments.n_brackets == "auto"
+    racing = is_auto and samples and space.size >= SMALLEST_GRID_WORTH_CUTTING or arguments.racing
+    has_few_rows = subsets.longest < SMALLEST_FOLD_WORTH_CUTTING and racing is not True
     counts = shared_counts(execution.estimator, space, by_branch, inputs) if execution.share else {}
     families = Families(candidates, counts, takes_all=wants_all or has_few_rows)
     resource = ResourceRequest(
@@ -53,7 +63,7 @@ def set_up(
         n_samples=num_samples(inputs.X),
         n_train=subsets.longest,
         classes=classes,
-        cuts_small_data=arguments.racing is True,
+        cuts_small_data=racing is True,
         shared=families.largest_counts(),
     ).resolve()
     parts = Parts(
@@ -73,16 +83,15 @@ def set_up(
         initial=tuple(dict.fromkeys(map(candidates.add_setting, initial))),
         rungs_requested=arguments.min_resources != "auto",
     )
-    return parts, Problem(
+    problem = Problem(
         candidates=candidates,
         region=families or None,
-        fits_serve_several=families.shares_all(),
         resource=resource,
         n_train=subsets.longest,
         validation_sizes=[len(test) for _, test in folds],
         options=options,
         factor=arguments.factor,
-        racing=arguments.racing,
+        racing=racing,
         is_resource_named=arguments.resource != "auto",
         refit=execution.refit,
         check_metrics=check_metrics,
@@ -91,3 +100,6 @@ def set_up(
         ),
         seed=derive_seed(seed, "schedule"),
     )
+    if problem.is_raced_by(problem.sampler, options) and (found := parts.planner.find_companions()):
+        problem = replace(problem, region=found, has_companions=True)
+    return parts, problem

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from sksearch._policy.rungs import Bracket, Rungs
+from sksearch._policy.rungs import Bracket
 from sksearch._results.ledger import Ledger
 
 
@@ -35,9 +35,8 @@ class Account:
     def _resources(self) -> float:
         return sum(level * n for level, n in self._spent())
 
-    def effort(self, rungs: Rungs) -> float:
-        """What was spent in full evaluations, with the fixed cost of each fit."""
-        return sum(rungs.effort(level) * n for level, n in self._spent())
+    def share_spent(self) -> float:
+        return self._resources() / self._planned_resources
 
     def evaluations_left(self) -> float:
         return self._planned_evaluations - sum(n for _, n in self._spent())

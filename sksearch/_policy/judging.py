@@ -18,10 +18,6 @@ def last_gain(ledger: Ledger, candidate: int, level: int) -> float:
     return _difference(results[level].scores, results[previous].scores if previous else {})
 
 
-def lead(ledger: Ledger, candidate: int, other: int, level: int) -> float:
-    return _difference(*(ledger.results[each][level].scores for each in (candidate, other)))
-
-
 def _difference(first: Mapping[int, float], second: Mapping[int, float]) -> float:
     """On the folds of both; NaN if there are none."""
     return finite_mean(

@@ -8,7 +8,9 @@ from typing import Literal, Protocol
 from sksearch._policy.rungs import Bracket
 from sksearch._trials import Fit, Trial
 
-SMALLEST_GRID_WORTH_CUTTING = 9
+SMALLEST_GRID_WORTH_CUTTING, LARGEST_EXHAUSTIVE_GRID = 9, 10_000
+WIDEST_BATCH = 300
+AS_GOOD_AS_ENDLESS = 10**7  # candidates, whose brackets are too many to list
 # From the scores of a batch that are in, and a number of workers, to the fits likely to follow.
 Guess = Callable[[Mapping[Fit, float], int], list[Fit]]
 

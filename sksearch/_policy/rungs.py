@@ -42,9 +42,7 @@ class Rungs:
         maximum: int,
         factor: float,
         cost_model: CostModel | None = None,
-        can_overfit: bool = True,
     ) -> None:
-        self.can_overfit = can_overfit  # whether more of the budget can make a model worse
         self._cost_model = cost_model or CostModel()
         self.factor = Fraction(str(factor))
         depth = next(s for s in count() if minimum * self.factor ** (s + 1) > maximum)
@@ -72,10 +70,13 @@ class Rungs:
             rungs.preview = max((level for level in lower if level < levels[0]), default=None)
         return rungs
 
-    def bracket(self, width: int, n_rungs: int | None = None, finalists: int = 1) -> Bracket:
-        """Halving over the top `n_rungs` levels, which keeps at least `finalists` to the end."""
+    def only_full(self) -> "Rungs":
+        return Rungs(self.full, self.full, float(self.factor))
+
+    def bracket(self, width: int, n_rungs: int | None = None) -> Bracket:
+        """Halving over the top `n_rungs` levels, which keeps at least one candidate to the end."""
         levels = self.levels[-(n_rungs or len(self.levels)) :]
-        sizes = [max(width // self.factor**i, min(finalists, width)) for i in range(len(levels))]
+        sizes = [max(width // self.factor**i, min(1, width)) for i in range(len(levels))]
         return Bracket(tuple(sizes), levels)
 
     def published_round(self) -> list[Bracket]:

@@ -1,1 +1,1 @@
-"""The default policies, which depart from the papers where that measures better."""
+"""The default policy, which departs from the papers where that measures better."""

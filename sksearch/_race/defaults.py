@@ -6,27 +6,22 @@ from itertools import count
 from typing import Any
 
 from sksearch._papers.halving import BracketRunner, SuccessiveHalving
-from sksearch._papers.harmonica.policy import Harmonica, StageSettings, StageSummary
+from sksearch._papers.harmonica.policy import Harmonica, StageSettings
 from sksearch._papers.hyperband.infinite_horizon import InfiniteHorizon
 from sksearch._papers.hyperband.policy import Hyperband
 from sksearch._papers.hyperjump.brackets import JumpingBrackets, JumpSettings
 from sksearch._policy.protocol import Policy, PolicyOptions
-from sksearch._policy.rungs import Rungs
-from sksearch._race.after_stages.refinement import Refinement
+from sksearch._race.entrants import Entrants
+from sksearch._race.layout import RaceSettings
 from sksearch._race.near_best import NearBest
-from sksearch._race.over_budgets.adaptive_brackets import AdaptiveBrackets
-from sksearch._race.over_budgets.climbing import ClimbingHyperband
-from sksearch._race.over_folds.layout import (
-    HYPERBAND_RACE,
-    HYPERBAND_RACE_OF_SHARED_FITS,
-    RaceSettings,
-    hyperjump_race,
-)
-from sksearch._race.over_folds.policy import Racing
 from sksearch._race.problem import Problem
+from sksearch._race.race import Race
 from sksearch._space.candidates import Sampler
-from sksearch._surrogate.surrogate import Surrogate
+from sksearch._surrogate.beliefs import Beliefs
 
+_HYPERBAND = RaceSettings(opening=1.9, price=0.034)
+_AFTER_STAGES = replace(_HYPERBAND, opening=0.2, cap=4, models_share=0.15)
+_HYPERJUMP_OPENING, _HYPERJUMP_PRICE = 4.3, 0.5  # times random_fraction, and risk_threshold
 _BUSY_ENOUGH = 0.75
 _WORKERS_ASSUMED = 8  # without an argument for the batch size, results must not follow n_jobs
 _RANDOM_CANDIDATES = 20
@@ -39,13 +34,14 @@ def hyperband(
     options: PolicyOptions,
     bracket_runner: BracketRunner | None = None,
 ) -> Policy:
-    if _is_raced(problem, options):
-        settings = HYPERBAND_RACE_OF_SHARED_FITS if problem.fits_serve_several else HYPERBAND_RACE
-        return _racing(problem, sampler, options, settings, problem.best_possible_score)
+    if problem.is_raced_by(sampler, options):
+        return _race(problem, sampler, options, _HYPERBAND, problem.best_possible_score)
     ledger, runner = problem.ledger, bracket_runner or SuccessiveHalving(problem.ledger)
     if problem.rungs is None:
         return InfiniteHorizon(sampler, ledger, problem.resource.minimum, options, runner)
-    return ClimbingHyperband(sampler, ledger, problem.rungs, options, runner)
+    # What the default does not race is too small for that, and is evaluated whole.
+    rungs = problem.rungs.only_full() if options.n_brackets == "auto" else problem.rungs
+    return Hyperband(sampler, ledger, rungs, options, runner)
 
 
 def hyperjump(
@@ -53,32 +49,26 @@ def hyperjump(
 ) -> Policy:
     if not jump.jumps and jump.random_fraction == 1:
         return hyperband(problem, sampler, options)
-    if _is_raced(problem, options):
-        settings = hyperjump_race(
-            jump.batch_size,
-            jump.random_fraction,
-            jump.risk_threshold,
-            jump.no_jump_probability,
-            problem.fits_serve_several,
+    if problem.is_raced_by(sampler, options):
+        settings = RaceSettings(
+            opening=_HYPERJUMP_OPENING * jump.random_fraction,
+            price=_HYPERJUMP_PRICE * jump.risk_threshold,
+            batch_size=jump.batch_size,
+            caution=jump.no_jump_probability if jump.jumps else 1,
         )
-        return _racing(problem, sampler, options, settings, jump.best_possible_score)
-    lowest = problem.rungs.levels[0] if problem.rungs else problem.resource.minimum
-    runner = JumpingBrackets(sampler, problem.ledger, lowest, problem.factor, jump, problem.seed)
-    fixed = hyperband(problem, sampler, options, runner)
-    is_auto = options.n_brackets == "auto" and jump.jumps and jump.random_fraction < 1
-    if is_auto and isinstance(fixed, ClimbingHyperband) and not fixed.layout.is_exhaustive:
-        return AdaptiveBrackets(fixed, runner)
-    return fixed
+        return _race(problem, sampler, options, settings, jump.best_possible_score)
+    runner = JumpingBrackets(sampler, problem.ledger, problem.factor, jump, problem.seed)
+    return hyperband(problem, sampler, options, runner)
 
 
 def jump_settings(
     problem: Problem, n_workers: int = _WORKERS_ASSUMED, **given: Any
 ) -> JumpSettings:
-    """With "auto" resolved."""
-    automatic: dict[str, Any] = {
-        "best_possible_score": problem.best_possible_score,
-        "batch_size": _smallest_busy_batch(len(problem.ledger.folds.members[0]), n_workers),
-    }
+    """With "auto" resolved. A race sizes its own batches, and guesses ahead for idle workers."""
+    automatic: dict[str, Any] = {"best_possible_score": problem.best_possible_score}
+    if not problem.is_raced_by(problem.sampler, problem.options):
+        n_folds = len(problem.ledger.folds.members[0])
+        automatic["batch_size"] = _smallest_busy_batch(n_folds, n_workers)
     return JumpSettings(**automatic | {name: v for name, v in given.items() if v != "auto"})
 
 
@@ -101,16 +91,16 @@ def harmonica(problem: Problem, base_search: str, resources: int | None, **given
         **given,
     )
 
-    def make_base(sampler: Sampler, options: PolicyOptions, found: StageSummary | None) -> Policy:
-        if found and stages.refines:
-            return Refinement(sampler, ledger, options, found, problem.seed)
+    def make_base(sampler: Sampler, options: PolicyOptions, after_stages: bool) -> Policy:
+        if after_stages and stages.refines:
+            bound = problem.best_possible_score
+            return _race(problem, problem.sampler, options, _AFTER_STAGES, bound, opener=sampler)
         if base_search == "hyperjump":
             return hyperjump(problem, sampler, options, jump_settings(problem))
         if base_search == "random" and rungs:
             if options.n_iter == "auto" and len(rungs.levels) > 1:
                 options = replace(options, n_iter=_RANDOM_CANDIDATES + len(options.initial))
-            one_rung = Rungs(rungs.full, rungs.full, problem.factor)
-            return Hyperband(sampler, ledger, one_rung, options, SuccessiveHalving(ledger))
+            return Hyperband(sampler, ledger, rungs.only_full(), options, SuccessiveHalving(ledger))
         if base_search == "halving":
             options = replace(options, n_brackets=1)
         return hyperband(problem, sampler, options)
@@ -119,7 +109,7 @@ def harmonica(problem: Problem, base_search: str, resources: int | None, **given
 
 
 def _stage_resources(problem: Problem) -> int:
-    rungs, resource = problem.unraced_rungs, problem.resource
+    rungs, resource = problem.all_rungs, problem.resource
     if rungs is None:
         return resource.minimum
     smallest = resource.min_informative_budget
@@ -130,31 +120,26 @@ def _stage_resources(problem: Problem) -> int:
 
 def with_near_best(problem: Problem, policy: Policy) -> Policy:
     """A callable `refit` may prefer a simpler model that is nearly as good as the best."""
-    if not callable(problem.refit) or problem.rungs is None or problem.ledger.folds.n_folds == 1:
+    if not callable(problem.refit) or problem.rungs is None:
         return policy
-    model = _surrogate(problem, problem.rungs, problem.best_possible_score)
-    may_add = problem.options.n_iter == "auto"
-    return NearBest(policy, problem.sampler, problem.ledger, model, may_add)
+    ledger = problem.ledger
+
+    def beliefs_for(metric: str) -> Beliefs:
+        bound = problem.best_possible_score if metric == ledger.driving_metric else None
+        return Beliefs(problem.candidates, ledger.folds, bound)
+
+    return NearBest(policy, problem.sampler, ledger, beliefs_for, problem.options.n_iter == "auto")
 
 
-def _is_raced(problem: Problem, options: PolicyOptions) -> bool:
-    return problem.ledger.folds.is_raced and options.n_brackets == "auto"
-
-
-def _racing(
+def _race(
     problem: Problem,
     sampler: Sampler,
     options: PolicyOptions,
     settings: RaceSettings,
     best_possible: float | None,
-) -> Racing:
+    opener: Sampler | None = None,
+) -> Race:
     assert problem.rungs is not None
-    model = _surrogate(problem, problem.rungs, best_possible)
-    return Racing(sampler, problem.ledger, problem.rungs, options, settings, model, problem.seed)
-
-
-def _surrogate(problem: Problem, rungs: Rungs, best_possible: float | None) -> Surrogate:
-    ledger, lowest = problem.ledger, rungs.preview or rungs.levels[0]
-    return Surrogate(
-        problem.candidates, ledger.observations, lowest, best_possible, ledger.folds.weights
-    )
+    beliefs = Beliefs(problem.candidates, problem.ledger.folds, best_possible)
+    entrants = Entrants(sampler, problem.seed, opener)
+    return Race(entrants, problem.ledger, problem.rungs, options, settings, beliefs, problem.seed)

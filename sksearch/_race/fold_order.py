@@ -2,8 +2,12 @@
 
 import zlib
 
+import numpy as np
+
+from sksearch._fold_groups import FoldGroups
 from sksearch._results.ledger import Ledger
-from sksearch._space.candidates import Candidates
+
+_HEAVY = 1.6  # times the share in the mean that a group has by its size
 
 
 class FoldOrder:
@@ -12,25 +16,26 @@ class FoldOrder:
     Each keeps its order of the folds at every budget, which lets its paused models go on.
     """
 
-    def __init__(self, candidates: Candidates, ledger: Ledger, seed: int) -> None:
-        self._candidates, self._ledger, self._seed = candidates, ledger, seed
-        self._starts: dict[int, int] = {}
+    def __init__(self, seed: int) -> None:
+        self._seed, self._starts = seed, dict[int, int]()
 
     def deal(self, entrants: list[int]) -> None:
         """Spread an opening evenly. Others start by their setting, so that it can be foreseen."""
-        for number, candidate in enumerate(entrants):
-            self._starts[candidate] = self._seed + number
+        for candidate in entrants:
+            self._starts.setdefault(candidate, self._seed + len(self._starts))
 
-    def start_together(self, entrants: list[int], group: int | None = None) -> None:
-        """Let them all begin on one group, so that their scores compare directly."""
-        screening = self._ledger.folds.screening
-        start = screening.index(group) if group in screening else self._seed
-        self._starts |= dict.fromkeys(entrants, start)
+    def left(
+        self, ledger: Ledger, candidate: int, point: np.ndarray, level: int, shares: np.ndarray
+    ) -> list[int]:
+        """The groups that it has not had at this budget. Those that decide the mean come first."""
+        folds, done = ledger.folds, ledger.groups_done(candidate, level)
+        start = self._starts.get(candidate, zlib.crc32(point.tobytes(), self._seed))
+        in_turn = [(start + step) % len(folds) for step in range(len(folds))]
+        groups = dict.fromkeys([*deciding_groups(folds, shares), *in_turn])
+        return [group for group in groups if group not in done]
 
-    def left(self, candidate: int, level: int) -> list[int]:
-        """The groups of folds that it has not had at this budget, in its order."""
-        start = self._starts.get(candidate)
-        if start is None:
-            start = zlib.crc32(self._candidates.points[candidate].tobytes(), self._seed)
-        done = self._ledger.groups_done(candidate, level)
-        return [group for group in self._ledger.folds.in_turn(start) if group not in done]
+
+def deciding_groups(folds: FoldGroups, shares: np.ndarray) -> list[int]:
+    """Those with far more of the loss than their size explains, the heaviest first."""
+    weights = shares / folds.weights.fractions
+    return np.argsort(-weights, kind="stable")[: np.sum(weights > _HEAVY)].tolist()

@@ -1,113 +1,107 @@
-"""Finishing the candidates that may be about as good as the best, for a callable `refit`."""
+"""Finishing the candidates that a callable `refit` may prefer to the best."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from sksearch._policy.protocol import Batch, Batches, Plan, Policy
 from sksearch._policy.rungs import Bracket
+from sksearch._race.entrants import Entrants
 from sksearch._results.ledger import Ledger
+from sksearch._results.rows import score_table
 from sksearch._space.candidates import Sampler
-from sksearch._surrogate.surrogate import Surrogate
-from sksearch._trials import Trial
+from sksearch._surrogate.beliefs import Beliefs
 
 _MOST_STANDARD_ERRORS = 6
-_DOUBT = 1.64  # in standard deviations: a candidate goes on with a chance of 5% or more
+_LEAST_CHANCE = 0.04
 _BATCH = 8
-_MOST_LISTED = 1024
+_FEWEST_FINALISTS = 3
 
 
+@dataclass
 class NearBest:
     """It follows any policy. `may_add` lets it try the settings of a grid that were not drawn.
 
-    Near means within the standard deviation of the best candidate's folds. That holds the
-    standard error, and is what scikit-learn's example of the one-standard-error rule uses.
+    Near means within the standard deviation of the best candidate's folds, on any metric. That
+    holds the standard error, and is what scikit-learn's one-standard-error rule uses. Of several
+    metrics, it also finishes what no other setting beats on all: any trade-off chooses among those.
     """
 
-    def __init__(
-        self,
-        policy: Policy,
-        sampler: Sampler,
-        ledger: Ledger,
-        model: Surrogate,
-        may_add: bool,
-    ) -> None:
-        self._policy, self._sampler, self._ledger = policy, sampler, ledger
-        self._model, self._full = model, ledger.top
-        self._may_add = may_add and sampler.space.is_grid and sampler.space.size <= _MOST_LISTED
+    policy: Policy
+    sampler: Sampler
+    ledger: Ledger
+    beliefs_for: Callable[[str], Beliefs]  # new ones, by metric
+    may_add: bool
+
+    def __post_init__(self) -> None:
+        self.may_add &= self.sampler.is_listed
 
     def plan(self) -> Plan:
-        plan = self._policy.plan()
+        plan = self.policy.plan()
         if plan.is_exhaustive or plan.repeats:
             return plan
         n_tried = sum(sum(bracket.sizes) for bracket in plan.brackets)
-        most = self._sampler.size if self._may_add else min(n_tried, self._sampler.size)
-        brackets = [*plan.brackets, Bracket((int(most),), (self._full,))]
+        most = self.sampler.size if self.may_add else min(n_tried, self.sampler.size)
+        brackets = [*plan.brackets, Bracket((int(most),), (self.ledger.top,))]
         return replace(plan, brackets=brackets, revisits=True)
 
     def batches(self) -> Batches:
-        yield from self._policy.batches()
-        ledger, sampler, full = self._ledger, self._sampler, self._full
-        pool = list(ledger.results)
-        if self._may_add:
+        yield from self.policy.batches()
+        ledger, sampler, folds = self.ledger, self.sampler, self.ledger.folds
+        pool = Entrants(sampler, 0).alive(ledger)
+        if self.may_add:
             pool += map(sampler.candidates.add_point, sampler.proposals([]))
-        bracket = ledger.open_bracket()
-        stage = ledger.log[-1].stage if ledger.log else 0
-        while (best := ledger.best_at(full)) is not None:
-            pool = [each for each in dict.fromkeys(pool) if ledger.is_unfinished(each, full)]
-            begun = [each for each in pool if ledger.reached(each) == full]
-            others = [each for each in pool if ledger.reached(each) < full]
-            chosen = self._still_near(begun, best) + self._perhaps_near(others, best)
-            if not chosen:
+        models = {metric: self.beliefs_for(metric) for metric in ledger.metrics}
+        bracket, stage = ledger.open_bracket(), ledger.log[-1].stage if ledger.log else 0
+        while ledger.best_at(ledger.top) is not None:
+            pool = [each for each in dict.fromkeys(pool) if ledger.is_unfinished(each, ledger.top)]
+            if not pool or not (chosen := self._choose(pool, models)):
                 return
-            trials = ledger.trials(chosen, full, bracket, 0)
-            yield Batch([self._next_folds(each, stage) for each in trials], keep=pool)
+            trials = []
+            for trial in ledger.trials(chosen, ledger.top, bracket, 0):
+                group = folds.group_of[trial.folds[0]]
+                trials.append(replace(trial, folds=folds.members[group], stage=stage))
+            yield Batch(trials, keep=pool)
 
-    def _next_folds(self, trial: Trial, stage: int) -> Trial:
-        folds = self._ledger.folds
-        group = next(g for g in folds.in_turn(0) if folds.members[g][0] in trial.folds)
-        return replace(trial, folds=folds.members[group], stage=stage)
-
-    def _scores(self, candidate: int) -> np.ndarray:
-        """By fold, with NaN for those that it has not had."""
-        known = self._ledger.results[candidate][self._full].scores
-        return np.array([known.get(fold, np.nan) for fold in self._ledger.folds.all])
-
-    def _bar(self, best: int) -> float:
-        scores = self._scores(best)
-        return scores.mean() - scores.std() * min(1, _MOST_STANDARD_ERRORS / math.sqrt(len(scores)))
-
-    def _still_near(self, begun: list[int], best: int) -> list[int]:
-        """By their lead over the best on the folds that they share."""
-        ledger, own = self._ledger, self._scores(best)
-        leads = {each: self._scores(each) - own for each in ledger.scores_at[self._full]}
-        spreads = [
-            np.nanvar(lead, ddof=1)
-            for each, lead in leads.items()
-            if each != best and np.isfinite(lead).sum() > 1
-        ]
-        usual = float(np.median(spreads)) if spreads else 2 * own.var()
-
-        def may_reach(lead: np.ndarray) -> bool:
-            known = lead[np.isfinite(lead)]
-            variance = max(usual, known.var(ddof=1) if len(known) > 1 else own.var())
-            doubt = _DOUBT * math.sqrt(variance * (1 / len(known) - 1 / len(lead)))
-            return own.mean() + known.mean() + doubt >= self._bar(best)
-
-        return [each for each in begun if may_reach(leads[each])]
-
-    def _perhaps_near(self, others: list[int], best: int) -> list[int]:
-        """The neighbours of those that are near, and the likeliest of the rest by the model."""
-        ledger, sampler, model, bar = self._ledger, self._sampler, self._model, self._bar(best)
-        near = [each for each, score in ledger.finalists(self._full).items() if score >= bar]
+    def _choose(self, pool: list[int], models: dict[str, Beliefs]) -> list[int]:
+        ledger, sampler = self.ledger, self.sampler
+        rows = [r for r in ledger.rows() if r.is_complete and r.trial.resources == ledger.top]
+        rows = [row for row in rows if not row.failed]
+        near, chances, beaten = set[int](), np.zeros(len(pool)), list[np.ndarray]()
+        for metric, beliefs in models.items():
+            table = score_table(rows, ledger.n_splits, metric)[:, ledger.folds.all]
+            if np.isnan(means := np.where(np.isfinite(table), table, np.nan).mean(axis=1)).all():
+                continue
+            means, best = np.nan_to_num(means, nan=np.nanmin(means)), np.nanargmax(means)
+            width = min(1, _MOST_STANDARD_ERRORS / math.sqrt(table.shape[1])) * table[best].std()
+            is_near = means >= means[best] - width
+            near |= {row.trial.candidate for row, its in zip(rows, is_near, strict=True) if its}
+            if beliefs.update(ledger.observations_of(metric), ledger.top):
+                below = _chances_below(beliefs, ledger, metric, pool, [means[best] - width, *means])
+                chances, beaten = np.maximum(chances, 1 - below[0]), [*beaten, below[1:]]
+        if len(beaten) > 1:
+            chances = np.maximum(chances, 1 - np.prod(beaten, axis=0).max(axis=0))
+        # The model has its blind spots, so the neighbours of what is near get a fit without it.
         beside = {point.tobytes() for each in near for point in sampler.neighbours(each)}
-        chosen = [each for each in others if sampler.candidates.points[each].tobytes() in beside]
-        if not others or not model.update(self._full):
-            return chosen
-        prediction = model.predict(model.features([best, *others]), [self._full])
-        best_loss, bar_loss = model.scale.log_loss(np.array([self._scores(best).mean(), bar]))
-        excess = prediction.mean[1:] - prediction.mean[0] - (bar_loss - best_loss)
-        distances = excess / prediction.sd()[1:]
-        likeliest = np.argsort(distances, kind="stable")[:_BATCH]
-        return chosen + [others[index] for index in likeliest if distances[index] < _DOUBT]
+        is_beside = [sampler.candidates.points[each].tobytes() in beside for each in pool]
+        is_fresh = [ledger.reached(each) < ledger.top or not beaten for each in pool]
+        chances[np.logical_and(is_beside, is_fresh)] = 1
+        n = np.sum(chances > _LEAST_CHANCE) or _FEWEST_FINALISTS - len(ledger.finalists(ledger.top))
+        return [pool[i] for i in np.argsort(-chances, kind="stable")[: np.clip(n, 0, _BATCH)]]
+
+
+def _chances_below(
+    beliefs: Beliefs, ledger: Ledger, metric: str, pool: list[int], bars: list[float]
+) -> np.ndarray:
+    """That a candidate's mean is below a bar, with a row for each bar."""
+    finalists = list(ledger.finalists(ledger.top))
+    prediction = beliefs.predict(beliefs.codes([*pool, *finalists]), [*pool, *finalists])
+    # The model averages logarithms, so it is held to the means of the finalists.
+    means = np.array([np.mean([*ledger.scores_of(each, metric).values()]) for each in finalists])
+    offsets = prediction.mean[len(pool) :] - beliefs.scale.log_loss(means)
+    offset = np.nanmedian(offsets) if not np.isnan(offsets).all() else 0.0
+    mean, sd = prediction.mean[: len(pool)] - offset, prediction.sd()[: len(pool)]
+    return ndtr((mean - beliefs.scale.log_loss(np.array(bars))[:, None]) / sd)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from sksearch._fold_groups import FoldGroups
 from sksearch._policy.protocol import (
+    LARGEST_EXHAUSTIVE_GRID,
     SMALLEST_GRID_WORTH_CUTTING,
     PolicyOptions,
 )
@@ -15,7 +16,6 @@ from sksearch._results.ledger import Ledger
 from sksearch._results.outcome import Scores
 from sksearch._space.candidates import Candidates, Region, Sampler
 
-_FEW_ROWS = 2000
 _FEW_FOLDS = 3
 
 
@@ -25,7 +25,7 @@ class Problem:
 
     candidates: Candidates
     region: Region | None  # the settings to choose among, if their fits serve all others
-    fits_serve_several: bool  # whether that is so in every branch of the space
+    has_companions: bool = False  # whether the region is the race's, which then runs at any size
     resource: Resource
     n_train: int  # the rows of the longest training fold
     validation_sizes: list[int]
@@ -43,7 +43,27 @@ class Problem:
         self.sampler = Sampler(self.candidates, self.seed, self.region)
         folds = self._group_folds()
         self.ledger = Ledger(folds, self.resource.maximum, self.refit, self.check_metrics)
-        self.rungs, self.unraced_rungs = self._rungs(folds), self._rungs(FoldGroups([1]))
+        self.rungs = self._rungs(folds)
+
+    def is_raced_by(self, sampler: Sampler, options: PolicyOptions) -> bool:
+        """Whether the default policy runs. If not, a published one does, or all is evaluated."""
+        if options.n_brackets != "auto" or self.rungs is None:
+            return False
+        wants_all = (
+            options.n_iter == "auto" or options.n_drawn + len(options.initial) >= sampler.size
+        )
+        is_open = self.ledger.folds.is_raced or self.has_companions
+        if is_open or not wants_all or sampler.size > LARGEST_EXHAUSTIVE_GRID:
+            return True
+        fewest = 3 if options.rungs_requested else SMALLEST_GRID_WORTH_CUTTING
+        return len(self.rungs.levels) > 1 and sampler.size >= fewest
+
+    @property
+    def all_rungs(self) -> Rungs | None:
+        resource = self.resource
+        if resource.maximum is None:
+            return None
+        return Rungs(resource.minimum, resource.maximum, self.factor, resource.cost)
 
     @property
     def has_little_data(self) -> bool:
@@ -63,22 +83,12 @@ class Problem:
         )
 
     def _rungs(self, folds: FoldGroups) -> Rungs | None:
-        resource, factor, full = self.resource, self.factor, self.resource.maximum
-        if full is None:
-            return None
-        rungs = Rungs(resource.minimum, full, factor, resource.cost, not resource.is_rows)
-        if folds.is_raced and self.sampler.size < 3:
-            return Rungs(full, full, factor)
-        if self.options.n_brackets != "auto" or self.options.rungs_requested:
+        resource, rungs = self.resource, self.all_rungs
+        if rungs and (folds.is_raced or self.has_companions) and self.sampler.size < 3:
+            return rungs.only_full()
+        if rungs is None or self.options.n_brackets != "auto" or self.options.rungs_requested:
             return rungs
-        if folds.is_raced:
-            # Racing over two or three folds saves too little to do without a cheaper rung.
-            return rungs.worth_their_cost(
-                resource.min_informative_budget,
-                len(folds) <= _FEW_FOLDS,
-                resource.has_slow_learners,
-            )
-        if resource.is_rows and full < _FEW_ROWS and factor == 3 and len(rungs.levels) > 2:
-            # On few rows the number of fits costs more than their size, so skip the middle rung.
-            return Rungs(rungs.levels[-3], full, factor**2, resource.cost, False)
-        return rungs
+        # Racing over up to three folds saves too little to do without a cheaper rung.
+        return rungs.worth_their_cost(
+            resource.min_informative_budget, len(folds) <= _FEW_FOLDS, resource.has_slow_learners
+        )

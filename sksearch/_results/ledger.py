@@ -20,6 +20,8 @@ class Result:
     scores: dict[int, float]
     may_be_budgets_fault: bool = False  # whether a larger budget might cure the failure
     continuable: bool = False
+    work: float | None = None  # that the model counted
+    served: tuple[tuple[int, int], ...] = ()  # the rows that its fits gave
 
     @property
     def score(self) -> float:
@@ -64,6 +66,7 @@ class Ledger:
         self.results: dict[int, dict[int, Result]] = defaultdict(dict)  # by candidate and budget
         self.scores_at: dict[int, dict[int, float]] = defaultdict(dict)  # successes, by budget
         self.observations: list[Observation] = []  # a score per group of folds
+        self.work: dict[tuple[int, int], float] = {}  # by candidate and budget
         self.log: list[Trial] = []
         self.jumps: list[Jump] = []
         self.stage = 0
@@ -107,12 +110,12 @@ class Ledger:
 
     # Settling trials
 
-    def best_scores(self, trial: Trial, served: list[Trial]) -> dict[int, float]:
-        """Of the settings that a trial's fits served, the best on all folds that it has had."""
-        earlier = self.results.get(trial.candidate, {}).get(trial.resources)
-        folds, metric = [*(earlier.scores if earlier else ()), *trial.folds], self.driving_metric
-        rows = (self._rows[each.candidate, each.resources] for each in served)
-        found = [{f: mean_score([row.outcomes[f]], metric) for f in folds} for row in rows if row]
+    def best_scores(
+        self, served: Iterable[tuple[int, int]], folds: Iterable[int], metric: str
+    ) -> dict[int, float]:
+        """Of the rows that the same fits gave, the scores of the best on these folds."""
+        rows = (row for key in served if (row := self._rows[key]))
+        found = [{f: mean_score([row.outcomes[f]], metric) for f in folds} for row in rows]
         return max(found, key=lambda scores: _lowest_if_nan(finite_mean([*scores.values()])))
 
     def settle(self, trial: Trial, result: Result) -> None:
@@ -124,6 +127,8 @@ class Ledger:
             self._revise_observations(candidate, level, earlier.scores, result.scores)
         self.observations += self._as_observations(candidate, level, trial.folds, result.scores)
         self.results[candidate][level] = result
+        if result.work:
+            self.work.setdefault((candidate, level), result.work)
         self.can_continue |= result.continuable
         if result.failed:
             self.scores_at[level].pop(candidate, None)
@@ -154,7 +159,7 @@ class Ledger:
         ledger.results = defaultdict(dict, {k: dict(v) for k, v in self.results.items()})
         ledger.scores_at = defaultdict(dict, {k: dict(v) for k, v in self.scores_at.items()})
         ledger.observations, ledger.log = list(self.observations), list(self.log)
-        ledger._standings = dict(self._standings)
+        ledger._standings, ledger.work = dict(self._standings), dict(self.work)
         for trial in (each for each in trials if all(fit in finished for fit in each.fits)):
             earlier = ledger.results[trial.candidate].get(trial.resources, Result({}))
             new = {fit.fold: finished[fit] for fit in trial.fits}
@@ -179,6 +184,20 @@ class Ledger:
         return jump
 
     # What a policy reads
+
+    def scores_of(self, candidate: int, metric: str, level: int | None = None) -> dict[int, float]:
+        result = self.results[candidate][level or self.top]
+        return self.best_scores(result.served, result.scores, metric)
+
+    def observations_of(self, metric: str) -> list[Observation]:
+        return [
+            each
+            for candidate, results in self.results.items()
+            for level, result in results.items()
+            for each in self._as_observations(
+                candidate, level, result.scores, self.scores_of(candidate, metric, level)
+            )
+        ]
 
     def reached(self, candidate: int) -> int:
         return max(self.results.get(candidate) or [0])

@@ -18,6 +18,7 @@ class Outcome:
     fit_error: str | None = None
     score_error: str | None = None
     continuable: bool = False
+    work: float | None = None  # by the model's own counters, in any unit
 
     @property
     def seconds(self) -> float:

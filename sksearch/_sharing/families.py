@@ -10,7 +10,7 @@ from sksearch._budgets.configuring import configured
 from sksearch._budgets.step_counts import is_count, shares_fits, step_parameter
 from sksearch._inputs import Inputs
 from sksearch._space.candidates import Candidates
-from sksearch._space.dimensions import Choice, Dimension, identity_of
+from sksearch._space.dimensions import Choice, Dimension, every_coordinate, identity_of
 from sksearch._space.space import Space
 
 _MOST_LISTED, _MOST_DRAWN, _MOST_IF_EXHAUSTIVE = 64, 12, 10_000
@@ -48,10 +48,6 @@ class Families:
     def __bool__(self) -> bool:
         return bool(self._columns)
 
-    def shares_all(self) -> bool:
-        """Whether a fit serves several counts in every branch."""
-        return sum(len(counts) > 1 for counts in self._counts.values()) == self._space.n_branches
-
     def largest_counts(self) -> dict[str, int]:
         """For the parameter that counts in every branch, if there is one."""
         names = {self._space.dimensions[column].name for column in self._columns.values()}
@@ -60,11 +56,11 @@ class Families:
         return {names.pop(): max(map(max, self._counts.values()))}
 
     def points_at(self, unit: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return self._at_top(self._space.points_at(unit))
+        return self.stand_ins(self._space.points_at(unit))
 
-    def _at_top(self, points: np.ndarray) -> np.ndarray:
+    def stand_ins(self, points: np.ndarray) -> np.ndarray:
         points = points.copy()
-        branches = np.array([self._space.branch_of(point) for point in points])
+        branches = (points[:, 0] * self._space.n_branches).astype(int)
         for branch, column in self._columns.items():
             points[branches == branch, column] = self._top(branch)
         return points
@@ -73,7 +69,7 @@ class Families:
         return next(reversed(self._counts[branch].values()))
 
     def contains(self, points: np.ndarray) -> np.ndarray:
-        return (self._at_top(points) == points).all(axis=1, where=~np.isnan(points))
+        return (self.stand_ins(points) == points).all(axis=1, where=~np.isnan(points))
 
     def count_of(self, candidate: int) -> tuple[str, int] | None:
         column = self._columns.get(self._space.branch_of(self._candidates.points[candidate]))
@@ -120,9 +116,7 @@ def _counts_in(dimension: Dimension, takes_all: bool) -> dict[int, float]:
     """Every value of a short list, or else evenly spaced quantiles. Empty unless all are counts."""
     most = _MOST_LISTED if isinstance(dimension, Choice) else _MOST_DRAWN
     if dimension.size <= (_MOST_IF_EXHAUSTIVE if takes_all else most):
-        lowest = float(dimension.snap(np.array(0.0)))
-        unit = (np.arange(4 * dimension.size) + 0.5) / (4 * dimension.size)
-        coordinates = np.unique([lowest, *dimension.snap(unit), *dimension.snap(np.ones(1))])
+        coordinates = every_coordinate(dimension)
     else:
         top = 1 if math.isfinite(dimension.size) else 1 - 0.5 / _MOST_DRAWN
         coordinates = dimension.snap(np.linspace(0.5 / _MOST_DRAWN, top, _MOST_DRAWN))

@@ -9,6 +9,7 @@ from sksearch._compat import only_reads_predictions
 from sksearch._inputs import Inputs, rows_and_columns
 from sksearch._resource import Resource
 from sksearch._sharing.chain import Chain, Keys
+from sksearch._sharing.companions import Companions
 from sksearch._sharing.description import describe_sharing
 from sksearch._sharing.families import Families
 from sksearch._sharing.setting import Setting, StepBudget
@@ -55,12 +56,18 @@ class Planner:
     candidates: Candidates
     resource: Resource
     families: Families | None = None
+    companions: Companions | None = None
 
     def __post_init__(self) -> None:
         self._keys: dict[tuple[int, int], Keys] = {}
 
     def rows_for(self, trial: Trial) -> list[Trial]:
-        """The trial, and those of the smaller counts that its training passes."""
+        """The trial, and those of the settings that come free with it."""
+        others = self.companions.of(trial.candidate) if self.companions else ()
+        alike = [trial, *(replace(trial, candidate=each) for each in others)]
+        return [row for each in alike for row in self._with_smaller_counts(each)]
+
+    def _with_smaller_counts(self, trial: Trial) -> list[Trial]:
         if not self.families:
             return [trial]
         smaller, full = self.families.smaller(trial.candidate), self.resource.maximum or 0
@@ -73,6 +80,23 @@ class Planner:
         ]
         is_own_passed = passed and passed[0].candidate == trial.candidate
         return passed if is_own_passed else [trial, *passed]
+
+    def find_companions(self) -> Companions | None:
+        """From now on, each trial of one of them brings the others' rows."""
+        chain = Chain([rule for rule in self.chain.rules if rule.is_free])
+
+        def key(params: dict[str, Any]) -> tuple[Hashable, bool]:
+            order = Order(Fit(0, 0, 0), params, self.candidates.choices_in(params), None, 0)
+            last, is_shortened = order.setting(self.estimator, self.inputs), False
+            for _, before, after in chain.applied(last):
+                if after:
+                    is_shortened |= after.scope == before.scope and after.choices != before.choices
+                    last = after
+            return last.identity, is_shortened
+
+        if self.families is not None:
+            self.companions = Companions.find(self.candidates, self.families, key)
+        return self.companions
 
     def _count_of(self, candidate: int) -> tuple[str, int]:
         return (self.families.count_of(candidate) if self.families else None) or ("", 0)

@@ -7,9 +7,11 @@ from enum import IntEnum
 from typing import Any, Protocol
 
 from sksearch._budgets.freezing import PausedModel
+from sksearch._budgets.work import work_of
 from sksearch._results.outcome import Scores
 from sksearch._sharing.example import Example
 from sksearch._sharing.fold_data import FoldData, Side
+from sksearch._sharing.predictions import Predictions
 from sksearch._sharing.setting import Setting
 from sksearch._trials import Fit
 
@@ -39,6 +41,13 @@ class Fitted:
     scores: dict[Side, Scores] = field(default_factory=dict)  # the worker adds those it lacks
     score_time: float = 0.0  # that a rule spent on them
     reached: dict[str, float] | None = None  # depth and leaves, where `model` cannot show them
+    work: float | None = None  # likewise
+
+    def counted_work(self, setting: Setting) -> float | None:
+        if self.work is None and self.model is not None:
+            model = self.model.like if isinstance(self.model, Predictions) else self.model
+            self.work = work_of(model, counts_iterations=setting.budget is None)
+        return self.work
 
 
 Served = Iterator[tuple[Fit, Fitted]]
@@ -62,6 +71,7 @@ class Reach(IntEnum):
 
 class Rule:
     reach = Reach.ONE_FIT
+    is_free = False  # whether settings with one key cost no more than one of them
     uses_cache = False  # for work that is worth keeping a fold on one worker
     depends_on_the_platform = False  # so that it tests itself on any version
     subject = ""  # what it shares, for a sentence on what keeps it from that

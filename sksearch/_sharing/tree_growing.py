@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn.utils import check_random_state
 
 from sksearch._budgets.preprocessing import TrainingData
+from sksearch._budgets.work import work_of_a_tree
 from sksearch._compat import trees
 from sksearch._randomness import reseeded_generator
 
@@ -53,6 +54,9 @@ class TreeGrower:
             max_depth=int(min(max_depth, _LARGEST_SEED)),
             max_leaf_nodes=None if max_leaves == np.inf else int(max_leaves),
         )
+
+    def work(self, tree: Any) -> float:
+        return work_of_a_tree(tree, self._stump.max_features_)
 
     def predict(self, tree: Any, X: Any) -> np.ndarray:
         """`X` has passed `checked_rows`."""

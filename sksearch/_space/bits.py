@@ -88,6 +88,9 @@ class BitRegion:
         self.restrict(bits, rng)
         return self.code.points(bits, within_cell)
 
+    def stand_ins(self, points: np.ndarray) -> np.ndarray:
+        return points[self.contains(points)]
+
     def contains(self, points: np.ndarray) -> np.ndarray:
         owners = self.code.owners
         positions = np.array([bit for each in self.restrictions for bit in each.positions], int)

@@ -10,11 +10,13 @@ from scipy.stats import qmc
 
 from sksearch._space.dimensions import identity_of
 from sksearch._space.space import Params, Space
+from sksearch._space.variation import offspring
 
 _SOBOL_BLOCK = 64
 _REPEATS_BEFORE_GIVING_UP = 256
 _MAX_LISTED_GRID = 200_000
 _MAX_PROPOSALS = 1024
+_CENTRES, _N_OFFSPRING, _N_RANDOM = 3, 300, 150
 
 
 class Candidates:
@@ -31,7 +33,7 @@ class Candidates:
         self._by_point: dict[bytes, int] = {}
 
     def add(self, point: np.ndarray, params: Params, *, allow_repeat: bool = False) -> int:
-        choices = self._choices_in(params)
+        choices = self.choices_in(params)
         first = self._by_setting.setdefault(frozenset(choices.items()), len(self.params))
         if first < len(self.params) and not allow_repeat:
             return first
@@ -40,7 +42,7 @@ class Candidates:
         self.choices.append(choices)
         return len(self.params) - 1
 
-    def _choices_in(self, params: Params) -> dict[str, int]:
+    def choices_in(self, params: Params) -> dict[str, int]:
         numbers = self._value_numbers
         return {k: numbers.setdefault(identity_of(v), len(numbers)) for k, v in params.items()}
 
@@ -65,7 +67,7 @@ class Candidates:
         listed: set[Hashable] = set()
         grid = []
         for point, params in self.space.grid():
-            setting = frozenset(self._choices_in(params).items())
+            setting = frozenset(self.choices_in(params).items())
             grid.append(self.add(point, params, allow_repeat=setting in listed))
             listed.add(setting)
         return grid
@@ -83,6 +85,9 @@ class Region(Protocol):
 
     def contains(self, points: np.ndarray) -> np.ndarray: ...
 
+    def stand_ins(self, points: np.ndarray) -> np.ndarray:
+        """The points of the region whose fits serve these. One that has none is left out."""
+
 
 class Sampler:
     """Quasi-random draws. The first n do not depend on how many follow."""
@@ -92,6 +97,7 @@ class Sampler:
         self.space = candidates.space
         self.size = self.space.size if region is None else region.size
         self.is_whole_grid = self.space.is_grid and (region is None or region.stands_for_all)
+        self.is_listed = self.space.is_grid and self.space.size <= _MAX_PROPOSALS  # by `proposals`
         self.entered: dict[int, None] = {}  # an ordered set
         self._region = region
         self._seed = seed
@@ -130,8 +136,10 @@ class Sampler:
     def neighbours(self, candidate: int) -> list[np.ndarray]:
         return self.inside(self.space.neighbours(self.candidates.points[candidate]))
 
-    def diagonals(self, candidate: int) -> list[np.ndarray]:
-        return self.inside(self.space.diagonals(self.candidates.points[candidate]))
+    def stand_in(self, point: np.ndarray) -> int | None:
+        """The candidate of the region whose fits serve this point, if there is one."""
+        found = point[None] if self._region is None else self._region.stand_ins(point[None])
+        return self.candidates.add_point(found[0]) if len(found) else None
 
     def inside(self, points: list[np.ndarray]) -> list[np.ndarray]:
         if self._region is None or not points:
@@ -140,14 +148,13 @@ class Sampler:
 
     def proposals(self, around: list[int], rng: np.random.Generator | None = None) -> np.ndarray:
         """Points for a model to choose among: a small grid whole, else near and random ones."""
-        if self.space.is_grid and self.space.size <= _MAX_PROPOSALS:
+        if self.is_listed:
             return self._grid_points
-        rng = rng or self._rng
-        drawn = self.random_points(_MAX_PROPOSALS // 2, rng)
-        near = [point for candidate in around for point in self.neighbours(candidate)]
-        near += [point for candidate in around for point in self.diagonals(candidate)]
-        known = [self.candidates.points[candidate] for candidate in around]
-        return np.vstack([*known, *near[: _MAX_PROPOSALS // 2], drawn])
+        rng, known = rng or self._rng, np.array([self.candidates.points[c] for c in around])
+        steps = [point for each in known[:_CENTRES] for point in self.space.neighbours(each)]
+        near = np.vstack([*steps[:_N_OFFSPRING], offspring(self.space, known, _N_OFFSPRING, rng)])
+        near = near if self._region is None else self._region.stand_ins(near)
+        return np.vstack([known, near, self.random_points(_N_RANDOM, rng)])
 
     def random_points(self, n: int, rng: np.random.Generator) -> np.ndarray:
         return self._points_at(rng.random((n, len(self.space.dimensions))), rng)

@@ -132,6 +132,10 @@ class Choice:
         others = [other for other in categories if other != rank][:_MAX_CATEGORY_NEIGHBOURS]
         return [self._coordinate(other) for other in numbers + others]
 
+    def coordinates(self, with_numbers: bool) -> list[float]:
+        first = 0 if with_numbers else self._n_numbers
+        return [self._coordinate(rank) for rank in range(first, len(self.values))]
+
     def is_ordered(self, *coordinates: float) -> bool:
         return max(coordinates) * self.size < self._n_numbers
 
@@ -237,6 +241,12 @@ class Stepped(Discrete):
         if not _is_number(value):
             return super().locate(value)
         return super().locate(np.rint((value - self._steps.low) / self._steps.step))
+
+
+def every_coordinate(dimension: Dimension) -> np.ndarray:
+    """Of a finite one. A distribution's very unlikely values may be missing."""
+    unit = (np.arange(4 * dimension.size) + 0.5) / (4 * dimension.size)
+    return np.unique(dimension.snap(np.hstack([0, unit, 1])))
 
 
 def make_dimension(name: str, values: Any) -> Dimension:

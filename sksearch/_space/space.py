@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property
-from itertools import combinations, product
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from sksearch._space.dimensions import Choice, Dimension, identity_of, make_dime
 from sksearch._space.translation import translated
 
 Params = dict[str, Any]
-_MOST_DIAGONAL_STEPS = 12
 
 
 class Space:
@@ -156,42 +154,6 @@ class Space:
                 found.append(point.copy())
                 found[-1][column] = coordinate
         return found
-
-    def diagonals(self, point: np.ndarray) -> list[np.ndarray]:
-        """The points that differ by one step in each of two ordered parameters."""
-        steps = [
-            (column, coordinate)
-            for column in self._columns[self.branch_of(point)]
-            for coordinate in self.dimensions[column].neighbours(point[column])
-            if self.dimensions[column].is_ordered(point[column], coordinate)
-        ]
-        found = []
-        for (first, one), (second, other) in combinations(steps[:_MOST_DIAGONAL_STEPS], 2):
-            if first != second:
-                found.append(point.copy())
-                found[-1][[first, second]] = one, other
-        return found
-
-    def encode(self, points: np.ndarray) -> np.ndarray:
-        """Features for a surrogate. An inactive parameter is flagged, and otherwise constant."""
-        return np.column_stack([self._encode_column(points, i) for i in range(points.shape[1])])
-
-    def _encode_column(self, points: np.ndarray, column: int) -> np.ndarray:
-        dimension, inactive = self.dimensions[column], np.isnan(points[:, column])
-        if dimension.size == 1:
-            return np.empty((len(points), 0))
-        features = dimension.encode(np.where(inactive, 0.5, points[:, column]))
-        if self._active[:, column].all():
-            return features
-        return np.column_stack([np.where(inactive[:, None], 0.5, features), inactive])
-
-    @cached_property
-    def feature_groups(self) -> np.ndarray:
-        """For each encoded feature, which of the varying dimensions it belongs to."""
-        sample = self.points_at(np.full((1, len(self.dimensions)), 0.5))
-        widths = [self._encode_column(sample, i).shape[1] for i in range(len(self.dimensions))]
-        widths = [width for width in widths if width]
-        return np.repeat(np.arange(len(widths)), widths)
 
     def structural_examples(self, branch: int, all_categories: bool = False) -> Iterator[Params]:
         """Settings that use every name of a branch, and every estimator listed as a value."""

@@ -18,7 +18,7 @@ def offspring(space: Space, parents: np.ndarray, n: int, rng: np.random.Generato
     moved = np.where(moved < 1, moved, 2 - moved)
     fresh = rng.random(unit.shape)
     mutated = np.where(is_fine & (rng.random(unit.shape) < 0.7), moved, fresh)
-    rate = min(_N_MUTATIONS / space.n_varying, 0.5)
+    rate = min(_N_MUTATIONS / max(space.n_varying, 1), 0.5)
     unit = np.where(rng.random(unit.shape) < rate, mutated, unit)
     unit = np.where(np.isnan(unit), fresh, unit)  # a change of branch may bring them into use
     return space.snap(unit)

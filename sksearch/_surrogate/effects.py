@@ -1,13 +1,13 @@
 """What all the scores of a finished search say about every setting at the full budget."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from sksearch._fold_groups import FoldWeights
 from sksearch._space.space import Space
-from sksearch._surrogate.effects_kernel import EffectsKernel, Means
+from sksearch._surrogate.cells import Cells
 from sksearch._surrogate.gaussian_process import GaussianProcess
+from sksearch._surrogate.kernel import Inputs, Kernel
 
-_MOST_CELLS = 48  # per parameter
 _MOST_MEANS = 400
 # Estimates are best near the kernel's prior, but a weak effect shows only once it has converged.
 _FIRST_STEPS, _N_STEPS = 5, 60
@@ -18,10 +18,7 @@ _FARTHEST = 1000  # times the typical distance from the best score
 
 
 class Effects:
-    """`scores` are finite means over some folds, and `budgets` run from 0 to the full one at 1.
-
-    It takes over the kernel of an `earlier` model of the same space, which saves most of the time.
-    """
+    """`scores` are finite means over some folds, and `budgets` run from 0 to the full one at 1."""
 
     def __init__(
         self,
@@ -30,10 +27,9 @@ class Effects:
         budgets: np.ndarray,
         had_folds: np.ndarray,
         scores: np.ndarray,
-        earlier: "Effects | None" = None,
     ) -> None:
-        self._columns = [i for i, each in enumerate(space.dimensions) if each.size > 1]
-        self._coordinates = [_cells_of(space, column) for column in self._columns]
+        self._cells = Cells(space)
+        self._columns = self._cells.columns
         self._top, gaps = scores.max(), scores.max() - scores
         self._is_flat = not gaps.any() or not self._columns
         if self._is_flat:
@@ -44,31 +40,19 @@ class Effects:
         # Of too many rows, those at the larger budgets are the likelier to be kept.
         order = np.random.default_rng(0).random(len(scores)) / (1 + 9 * budgets)
         rows = np.argsort(order)[:_MOST_MEANS]
-        contrasts = had_folds / had_folds.sum(axis=1, keepdims=True) - 1 / had_folds.shape[1]
-        self._means = Means(self._cells(points[rows]), budgets[rows], contrasts[rows])
+        n_folds, mixtures = had_folds.shape[1], had_folds / had_folds.sum(axis=1, keepdims=True)
+        self._all_folds = np.full(n_folds, 1 / n_folds)
+        codes = self._cells.of(points[rows])
+        self._means = Inputs(codes, rows, 1 - budgets[rows], mixtures[rows])
         self._y = (losses[rows] - self._centre) / self._spread
-        features = [
-            space.dimensions[column].encode(coordinates)
-            for column, coordinates in zip(self._columns, self._coordinates, strict=True)
-        ]
-        self._kernel = EffectsKernel([cdist(each, each) for each in features])
+        self._kernel = Kernel(self._cells, FoldWeights(self._all_folds, np.ones(n_folds)))
         self._process = GaussianProcess(self._kernel)
-        if earlier and not earlier._is_flat:
-            self._process.theta = earlier._process.theta
-        else:
-            self._process.fit_kernel(self._means, self._y, _FIRST_STEPS)
+        self._process.fit_kernel(self._means, self._y, _FIRST_STEPS)
         self._process.condition(self._means, self._y)
 
     def _fit(self) -> None:
         self._process.fit_kernel(self._means, self._y, _N_STEPS)
         self._process.condition(self._means, self._y)
-
-    def _cells(self, points: np.ndarray) -> np.ndarray:
-        cells = []
-        for column, coordinates in zip(self._columns, self._coordinates, strict=True):
-            nearest = np.searchsorted((coordinates[1:] + coordinates[:-1]) / 2, points[:, column])
-            cells.append(np.where(np.isnan(points[:, column]), len(coordinates), nearest))
-        return np.column_stack(cells)
 
     def keep_clear_effects(self) -> list[int]:
         """Switch off the effects that chance could explain, and return the dimensions left."""
@@ -100,15 +84,10 @@ class Effects:
         """The mean score over all folds at the full budget."""
         if self._is_flat:
             return np.full(len(points), self._top)
-        cells, losses = self._cells(points), []
-        for block in np.array_split(cells, -(-len(cells) // _BLOCK)):
-            contrasts = np.zeros((len(block), self._means.contrasts.shape[1]))
-            losses.append(self._process.mean(Means(block, np.ones(len(block)), contrasts)))
+        losses = []
+        for block in np.array_split(points, -(-len(points) // _BLOCK)):
+            unseen = np.full(len(block), -1)
+            inputs = Inputs(self._cells.of(block), unseen, np.zeros(1), self._all_folds[None])
+            losses.append(self._process.mean(inputs))
         log_loss = np.minimum(self._centre + self._spread * np.concatenate(losses), self._worst)
         return self._top - self._unit * np.expm1(log_loss)
-
-
-def _cells_of(space: Space, column: int) -> np.ndarray:
-    dimension = space.dimensions[column]
-    n = int(min(dimension.size, _MOST_CELLS))
-    return np.unique(dimension.snap((np.arange(n) + 0.5) / n))

@@ -1,179 +1,176 @@
-"""The prior covariance of scores over setting x, budget b and fold f.
+"""The prior covariance of scores by setting x, budget and fold.
 
-    k = similarity(x, x') * coupling(b, b') + trend(b, b') + fold terms
+    k = lasting(x, x') * A + passing(x, x') * B + [x = x'] * N + C
 
-`similarity` is a Matérn kernel, an effect of each parameter by itself, and a nugget. Budgets run
-from 0 to 1. `coupling` is the HyperJump paper's linear kernel on (1, (1 - b)^2) plus a term that
-fades with the distance between budgets, so that the data can show a small budget to be useless.
-The fold terms say that a fold is easy or hard, that it favours some settings, and that each fit
-has its own luck. The first two cancel in the mean over folds.
+`lasting` and `passing` are products over the parameters of 1 - w + w * similarity, each with its
+own weights w. Small weights make effects add up, and large ones make them interact. The factors
+A, B, N and C depend on the budgets and the folds alone:
+
+- A is for what holds at every budget, and for folds that favour some settings.
+- B is zero at the full budget, and takes up what holds only at small ones. It has an erratic part,
+  and a steady one that carries a trend on. The larger it is, the less small budgets are trusted.
+- N is what a setting's neighbours do not show, and the luck of each fit.
+- C is a level for each budget, and the hardness of each fold.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import expit
 
 from sksearch._fold_groups import FoldWeights
+from sksearch._surrogate.cells import Cells
 
-ALL_FOLDS = -1  # in place of a fold: the mean over all of them
-
-# Each parameter's prior mean and deviation, on a log scale.
+# Each parameter's prior mean and deviation. The variances and `fading` are on a log scale.
 _PRIORS = {
-    "constant": (-1.5, 1.5),
-    "linear": (-2.0, 1.0),
-    "fading": (-0.7, 1.0),
-    "fading_length": (1.0, 1.5),
-    "fading_tilt": (0.0, 0.5),
-    "nugget": (-4.0, 1.5),
-    "noise": (-6.0, 2.0),
-    "noise_tilt": (1.5, 2.0),
-    "additive": (-30.0, 0.1),  # off
-    "fold": (-1.5, 1.2),
+    "lasting": (1.0, 1.0),
+    "tilt": (-0.2, 0.5),
     "fold_by_setting": (-3.0, 1.2),
-    "luck": (-3.0, 1.2),
-}
-_LENGTH_PRIOR = -1.2, 0.8
-# Single folds are too noisy to show fine detail, and few enough to need main effects.
-_PRIORS_WITH_FOLDS = {
-    "linear": (-1.0, 1.0),
-    "additive": (0.0, 1.2),
+    "erratic": (-0.3, 1.3),
+    "steady": (-0.6, 1.3),
+    "passing_tilt": (0.3, 0.7),
+    "noise": (-4.6, 1.5),
     "luck": (-2.6, 1.2),
-    "nugget": (-3.5, 1.5),
-    "noise": (-8.0, 0.5),
+    "noise_tilt": (0.5, 0.7),
+    "fading": (1.25, 1.0),
+    "fold": (-1.5, 1.2),
 }
-_LENGTH_PRIOR_WITH_FOLDS = -0.6, 0.8
-_N_COUPLING = 5
-_NUGGET, _NOISE, _NOISE_TILT, _ADDITIVE, _FOLD, _FOLD_BY_SETTING, _LUCK = range(5, 12)
+_WEIGHT_PRIOR, _LENGTH_PRIOR = (-0.2, 1.0), (-0.5, 0.5)  # of the log odds, and the logarithm
+_LEVELS = 2.0
 
 
-class KernelInputs(NamedTuple):
-    """A row per score."""
+class Inputs(NamedTuple):
+    """A row per score. `gaps` and `mixtures` may each have one row that holds for all."""
 
-    features: np.ndarray
-    budgets: np.ndarray
-    folds: np.ndarray
+    codes: np.ndarray  # from `Cells.of`
+    names: np.ndarray  # numbers that are equal for the same setting
+    gaps: np.ndarray  # how far below the full budget
+    mixtures: np.ndarray  # each fold's share in the score
 
-    def take(self, rows: Any) -> "KernelInputs":
-        return KernelInputs(self.features[rows], self.budgets[rows], self.folds[rows])
-
-
-ONE_FOLD = FoldWeights(np.ones(1), np.ones(1))
+    def take(self, rows: Any) -> "Inputs":
+        return Inputs(*(each[rows] if len(each) > 1 else each for each in self))
 
 
 class Kernel:
-    """Features in one group, such as a one-hot code, share a length scale."""
+    def __init__(self, cells: Cells, folds: FoldWeights) -> None:
+        self._folds, n = folds, len(cells.features)
+        self._owners = np.repeat(np.arange(n), list(map(len, cells.features)))
+        self._pairs = np.nonzero(self._owners[:, None] == self._owners)
+        self._owners = self._owners[self._pairs[0]]
+        distances = [cdist(each, each).ravel() for each in cells.features]
+        self._distances = np.sqrt(3) * np.concatenate([[], *distances])
+        # Among many parameters each must weigh less, or no two settings would be alike.
+        weight = _WEIGHT_PRIOR[0] - np.log(max(n / 4, 1)), _WEIGHT_PRIOR[1]
+        priors = [*_PRIORS.values(), *[weight] * 2 * n, *[_LENGTH_PRIOR] * n]
+        self.prior_mean, self.prior_sd = np.array(priors).T
+        self.is_on = np.ones((2, n), dtype=bool)  # for lasting and for passing effects
 
-    def __init__(self, groups: np.ndarray, folds: FoldWeights) -> None:
-        self._groups, self._n_groups = groups, max(int(groups.max(initial=0)) + 1, 1)
-        has_folds = len(folds.fractions) > 1
-        # A race must carry a learning curve on to the full budget; the paper lets it flatten.
-        self._power = 1 if has_folds else 2
-        priors = _PRIORS | (_PRIORS_WITH_FOLDS if has_folds else {})
-        length, spread = _LENGTH_PRIOR_WITH_FOLDS if has_folds else _LENGTH_PRIOR
-        # Distances grow with the dimension, and so must the length over which scores agree.
-        lengths = [(length + np.log(self._n_groups) / 2, spread)] * self._n_groups
-        self.prior_mean, self.prior_sd = np.array([*priors.values(), *lengths]).T
-        mixtures = np.vstack(
-            [np.eye(len(folds.fractions)), folds.fractions]
-        )  # ALL_FOLDS is the last
-        self._contrast = (mixtures - folds.fractions) @ (mixtures - folds.fractions).T
-        self._overlap = has_folds * (mixtures * folds.noise) @ mixtures.T
+    def weights(self, theta: np.ndarray) -> np.ndarray:
+        """In the shape of `is_on`."""
+        return expit(theta[len(_PRIORS) :].reshape(3, -1)[:2]) * self.is_on
 
-    def __call__(self, theta: np.ndarray, a: KernelInputs, b: KernelInputs) -> np.ndarray:
-        return _Terms(self, theta, a, b).total
-
-    def variance(self, theta: np.ndarray, a: KernelInputs) -> np.ndarray:
-        """The diagonal, which does not depend on the setting."""
-        scale, gap = np.exp(theta), 1 - a.budgets
-        constant, linear, fading, _, tilt = scale[:_N_COUPLING]
-        coupling = constant + linear * gap ** (2 * self._power) + fading * tilt ** (2 * gap)
-        slope = scale[_ADDITIVE] / np.sqrt(self._n_groups)
-        similarity = 1 + scale[_NUGGET] + slope * np.sum(0.5 / scale[len(_PRIORS) :][self._groups])
-        by_fold = (scale[_FOLD] + similarity * scale[_FOLD_BY_SETTING]) * self._contrast
-        by_fold += scale[_LUCK] * self._overlap
-        return similarity * coupling + 1.1 + gap**2 + np.diag(by_fold)[a.folds]
-
-    def noise(self, theta: np.ndarray, a: KernelInputs) -> np.ndarray:
-        """It may grow towards small budgets."""
-        return np.exp(theta[_NOISE] + theta[_NOISE_TILT] * (1 - a.budgets))
-
-    def terms(self, theta: np.ndarray, a: KernelInputs) -> "_Terms":
-        return _Terms(self, theta, a, a)
+    def at(self, theta: np.ndarray) -> "Covariance":
+        return Covariance(self, theta)
 
 
-class _Terms:
-    """The parts of a covariance matrix, which its gradient needs again."""
+class Covariance:
+    """A kernel with given parameters."""
 
-    def __init__(self, kernel: Kernel, theta: np.ndarray, a: KernelInputs, b: KernelInputs) -> None:
-        self._kernel, self._theta, self._a = kernel, theta, a
-        scale = np.exp(theta)
-        lengths = scale[len(_PRIORS) :][kernel._groups]
-        self._scaled, other = a.features / lengths, b.features / lengths
-        self._r = np.sqrt(5) * cdist(self._scaled, other)
-        self._decay, same = np.exp(-self._r), self._r == 0
-        self._nugget = scale[_NUGGET] * same
-        self._slope = scale[_ADDITIVE] / np.sqrt(kernel._n_groups)
-        self._additive = self._slope * (
-            np.sum(0.5 / lengths) - cdist(self._scaled, other, "cityblock")
+    def __init__(self, kernel: Kernel, theta: np.ndarray) -> None:
+        self._kernel, self._folds = kernel, kernel._folds
+        self._theta = dict(zip(_PRIORS, theta.tolist(), strict=False))
+        self._scale = dict(zip(_PRIORS, np.exp(theta).tolist(), strict=False))
+        lengths = np.exp(theta[len(_PRIORS) :].reshape(3, -1)[2])
+        self._w = kernel.weights(theta)[:, kernel._owners]
+        self._r = kernel._distances / lengths[kernel._owners]
+        self._unlike = 1 - (1 + self._r) * np.exp(-self._r)
+        n_cells = kernel._pairs[0].max(initial=-1) + 1
+        self._log_factors = np.zeros((2, n_cells, n_cells))
+        self._log_factors[:, kernel._pairs[0], kernel._pairs[1]] = np.log1p(-self._w * self._unlike)
+
+    def _factors(self, a: Inputs, b: Inputs, is_diagonal: bool = False) -> dict[str, Any]:
+        """By the variance that scales it, each part of A, B, N and C."""
+        theta, scale, folds = self._theta, self._scale, self._folds
+
+        def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+            return (first * second).sum(axis=1) if is_diagonal else first @ second.T
+
+        gap, other = a.gaps if is_diagonal else a.gaps[:, None], b.gaps
+        both, shared, apart = gap + other, np.minimum(gap, other), np.abs(gap - other)
+        contrast = inner(a.mixtures - folds.fractions, b.mixtures - folds.fractions)
+        overlap = inner(a.mixtures * folds.noise, b.mixtures) * (len(folds.noise) > 1)
+        passing = np.exp(theta["passing_tilt"] * both)
+        own = np.exp(theta["noise_tilt"] * both - scale["fading"] * apart)
+        return {
+            "lasting": scale["lasting"] * np.exp(theta["tilt"] * both),
+            "fold_by_setting": scale["fold_by_setting"] * contrast,
+            "erratic": scale["erratic"] * shared * passing,
+            "steady": scale["steady"] * gap * other * passing,
+            "noise": scale["noise"] * own,
+            "luck": scale["luck"] * overlap * own,
+            "fold": scale["fold"] * contrast,
+            "levels": _LEVELS * (1 + shared),
+        }
+
+    def _similarities(self, a: Inputs, b: Inputs) -> tuple[Any, Any, Any]:
+        lasting, passing = (a.codes @ table for table in self._log_factors)
+        is_passing = a.gaps.any() and b.gaps.any()
+        return (
+            np.exp(lasting @ b.codes.T),
+            np.exp(passing @ b.codes.T) if is_passing else 0.0,
+            a.names[:, None] == b.names,
         )
-        matern = (1 + self._r + self._r**2 / 3) * self._decay
-        self._similarity = matern + self._additive + self._nugget
-        self._lengths = lengths
 
-        self._budgets, self._rung = _distinct(a.budgets)
-        budgets, rung = _distinct(b.budgets)
-        coupling = _coupling(theta, self._budgets, budgets, kernel._power)[self._rung][:, rung]
-        trend = _trend(self._budgets, budgets)[self._rung][:, rung]
-        contrast = kernel._contrast[a.folds][:, b.folds]
-        self._fold = scale[_FOLD] * contrast
-        self._fold_by_setting = scale[_FOLD_BY_SETTING] * contrast
-        same_fit = same & (a.budgets[:, None] == b.budgets)
-        self._luck = scale[_LUCK] * same_fit * kernel._overlap[a.folds][:, b.folds]
-        self._weight = coupling + self._fold_by_setting
-        self.total = self._similarity * self._weight + trend + self._fold + self._luck
+    def __call__(self, a: Inputs, b: Inputs) -> np.ndarray:
+        return _total(self._factors(a, b), *self._similarities(a, b))
 
-    def gradient(self, by_entry: np.ndarray) -> np.ndarray:
-        """By theta, given a function's derivative by each entry of `total` plus the noise."""
-        theta, budgets, Z = self._theta, self._budgets, self._scaled
-        gradient = np.empty_like(theta)
-        by_weight, by_similarity = by_entry * self._similarity, by_entry * self._weight
-        membership = np.eye(len(budgets))[self._rung]
-        by_coupling = membership.T @ by_weight @ membership
-        # A complex step differentiates this small table exactly.
-        steps = (theta[:_N_COUPLING, None] + 1e-20j * np.eye(_N_COUPLING))[..., None, None]
-        stepped = _coupling(steps, budgets, budgets, self._kernel._power).imag * 1e20
-        gradient[:_N_COUPLING] = np.sum(by_coupling * stepped, axis=(1, 2))
-        by_noise = np.diag(by_entry) * self._kernel.noise(theta, self._a)
-        gradient[_NOISE], gradient[_NOISE_TILT] = by_noise.sum(), by_noise @ (1 - self._a.budgets)
-        gradient[_NUGGET] = np.vdot(by_similarity, self._nugget)
-        gradient[_ADDITIVE] = np.vdot(by_similarity, self._additive)
-        gradient[_FOLD] = np.vdot(by_entry, self._fold)
-        gradient[_FOLD_BY_SETTING] = np.vdot(by_weight, self._fold_by_setting)
-        gradient[_LUCK] = np.vdot(by_entry, self._luck)
-        pull = by_similarity * (5 / 3) * (1 + self._r) * self._decay
-        by_feature = 2 * (pull.sum(axis=1) @ Z**2 - np.sum(Z * (pull @ Z), axis=0))
-        apart = np.tensordot(by_similarity, np.abs(Z[:, None] - Z), 2)
-        by_feature += self._slope * (apart - 0.5 / self._lengths * by_similarity.sum())
-        n_lengths = len(theta) - len(_PRIORS)
-        gradient[len(_PRIORS) :] = np.bincount(self._kernel._groups, by_feature, n_lengths)
-        return gradient
+    def variance(self, a: Inputs) -> np.ndarray:
+        return _total(self._factors(a, a, is_diagonal=True), np.ones(len(a.names)), 1, 1)
 
+    def with_gradient(self, a: Inputs) -> tuple[np.ndarray, Any]:
+        """The matrix, and a function from a derivative by its entries to that by the parameters."""
+        factors, (lasting, passing, same) = self._factors(a, a), self._similarities(a, a)
 
-def _distinct(budgets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `np.unique` with its inverse, which takes longer on so few values."""
-    values = np.array(sorted(set(budgets.tolist())))
-    return values, values.searchsorted(budgets)
+        def gradient(by_entry: np.ndarray) -> np.ndarray:
+            by_lasting, by_passing, by_own = by_entry * lasting, by_entry * passing, by_entry * same
+            parts = {
+                name: by * factors[name]
+                for names, by in [
+                    (("lasting", "fold_by_setting"), by_lasting),
+                    (("erratic", "steady"), by_passing),
+                    (("noise", "luck"), by_own),
+                    (("fold",), by_entry),
+                ]
+                for name in names
+            }
+            found = {name: part.sum() for name, part in parts.items()}
+            of_passing, of_own = parts["erratic"] + parts["steady"], parts["noise"] + parts["luck"]
+            tilted = {"tilt": parts["lasting"], "passing_tilt": of_passing, "noise_tilt": of_own}
+            found |= {name: 2 * a.gaps @ part.sum(axis=1) for name, part in tilted.items()}
+            apart = np.abs(a.gaps[:, None] - a.gaps)
+            found["fading"] = -self._scale["fading"] * np.vdot(of_own, apart)
+            by_logs = parts["lasting"] + parts["fold_by_setting"], of_passing
+            return np.hstack([[found[name] for name in _PRIORS], *self._by_parameter(a, by_logs)])
+
+        return _total(factors, lasting, passing, same), gradient
+
+    def _by_parameter(self, a: Inputs, by_logs: Any) -> list[np.ndarray]:
+        """By both kinds of weight and the lengths, from those by the similarities' logarithms."""
+        kernel, w, r = self._kernel, self._w, self._r
+        by_pair = np.array([(a.codes.T @ each @ a.codes)[kernel._pairs] for each in by_logs])
+        by_pair *= w / (1 - w * self._unlike)
+        by_length = by_pair.sum(axis=0) * r**2 * np.exp(-r)
+        return [
+            np.bincount(kernel._owners, each, kernel.is_on.shape[1])
+            for each in (*(-by_pair * (1 - w) * self._unlike), by_length)
+        ]
 
 
-def _coupling(theta: np.ndarray, b1: np.ndarray, b2: np.ndarray, power: int) -> np.ndarray:
-    constant, linear, fading, length, _ = np.exp(theta[:_N_COUPLING])
-    gap1, gap2 = 1 - b1[:, None], 1 - b2[None, :]
-    decay = np.exp(theta[_N_COUPLING - 1] * (gap1 + gap2) - np.abs(gap1 - gap2) / length)
-    return constant + linear * (gap1 * gap2) ** power + fading * decay
-
-
-def _trend(b1: np.ndarray, b2: np.ndarray) -> np.ndarray:
-    """Lets the mean score differ from budget to budget."""
-    gap1, gap2 = 1 - b1[:, None], 1 - b2[None, :]
-    return 1 + gap1 * gap2 + 0.1 * (gap1 == gap2)
+def _total(factors: dict[str, Any], lasting: Any, passing: Any, same: Any) -> np.ndarray:
+    total = lasting * (factors["lasting"] + factors["fold_by_setting"])
+    total += same * (factors["noise"] + factors["luck"])
+    total += (
+        passing * (factors["erratic"] + factors["steady"]) + factors["fold"] + factors["levels"]
+    )
+    return total

@@ -32,7 +32,7 @@ def ridge_search(path):
     return search
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_file_is_reused_whole_and_loses_no_row(path, version):
     shutil.copy(FOLDER / f"checkpoint_v{version}.sqlite", path)
     before = query(path, "SELECT * FROM fits")
@@ -44,7 +44,16 @@ def test_a_file_is_reused_whole_and_loses_no_row(path, version):
         assert search.n_reused_fits_ == 4
         assert 2 * search.cv_results_["mean_fit_time"] @ succeeded == pytest.approx(seconds)
         assert set(query(path, "SELECT * FROM fits")) >= set(before)
-        assert query(path, "PRAGMA user_version") == [(2,)]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_first_write_raises_the_version(path, version):
+    shutil.copy(FOLDER / f"checkpoint_v{version}.sqlite", path)
+    HyperbandSearchCV(Ridge(), {"alpha": [3.0]}, scoring="r2", cv=2, checkpoint=path).fit(
+        ROWS, ROWS[:, 0] ** 2
+    )
+    assert query(path, "PRAGMA user_version") == [(3,)]
+    assert ridge_search(path).n_reused_fits_ == 4
 
 
 def test_no_stored_file_holds_a_path_of_the_machine_that_wrote_it():
@@ -101,7 +110,7 @@ def test_the_keys_of_version_1_are_those_that_it_wrote():
         (lambda path: query(path, f"UPDATE fits SET outcome = {TIME_AS_TEXT}"), "corrupt entry"),
         (lambda path: query(path, "UPDATE seeds SET seed = 'x'"), "corrupt entry"),
         (lambda path: query(path, "PRAGMA application_id = 7"), "not an sksearch checkpoint"),
-        (lambda path: query(path, "PRAGMA user_version = 3"), "newer format.*Upgrade"),
+        (lambda path: query(path, "PRAGMA user_version = 4"), "newer format.*Upgrade"),
     ],
 )
 def test_a_bad_file_is_refused_and_left_untouched(path, version, damage, message):

@@ -197,9 +197,10 @@ def test_whichever_fixed_bit_the_full_budget_reverses_is_freed(number, seed):
     assert [i for i in range(12) if not search.best_params_[f"s{i}"]] == [number]
 
 
-def test_fixed_bits_need_no_full_fit_each_where_the_budget_changes_nothing():
+def test_a_sparse_score_needs_little_more_than_a_full_fit_per_parameter():
     search = harmonica(twelve_effects, FOURTEEN, **TWELVE_TERMS)
-    assert np.sum(search.cv_results_["n_resources"] == 27) < len(search.terms_) == 12
+    assert all(search.best_params_[f"s{i}"] for i in range(12))
+    assert np.sum(search.cv_results_["n_resources"] == 27) < 2 * len(FOURTEEN)
 
 
 LEVELS = {f"x{i}": range(4) for i in range(10)}

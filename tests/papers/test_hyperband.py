@@ -12,10 +12,10 @@ from scipy.stats import uniform
 from sksearch import HyperbandSearchCV
 from sksearch._fold_groups import FoldGroups
 from sksearch._papers.halving import SuccessiveHalving
+from sksearch._papers.hyperband.policy import Hyperband
 from sksearch._policy.protocol import PolicyOptions
 from sksearch._policy.rungs import Rungs, doubling_round
 from sksearch._policy.schedule import Schedule
-from sksearch._race.over_budgets.climbing import ClimbingHyperband
 from sksearch._results.ledger import Ledger, Result
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.space import Space
@@ -29,7 +29,7 @@ def batches(space, rungs, score, **options):
     """Drive the policy with a ledger alone."""
     ledger, sampler = Ledger(FoldGroups([1]), rungs.full), Sampler(Candidates(Space(space)), 0)
     options = PolicyOptions(**options)
-    policy = ClimbingHyperband(sampler, ledger, rungs, options, SuccessiveHalving(ledger))
+    policy = Hyperband(sampler, ledger, rungs, options, SuccessiveHalving(ledger))
     schedule = Schedule(policy, ledger)
     while batch := schedule.next():
         for trial in batch.trials:
@@ -104,11 +104,11 @@ def test_the_rungs_spans_the_budgets(minimum, extra, factor):
 @given(
     shape=st.lists(st.integers(1, 7), min_size=1, max_size=3),
     full=st.integers(1, 300),
-    n_brackets=st.sampled_from(["auto", "all", 1, 2]),
+    n_brackets=st.sampled_from(["all", 1, 2]),
     rungs_requested=st.booleans(),
     n_distinct_scores=st.sampled_from([1, 3, 10**6]),
 )
-def test_defaults_never_repeat_and_never_cost_more_than_the_grid(
+def test_brackets_never_repeat_and_never_cost_more_than_the_grid(
     shape, full, n_brackets, rungs_requested, n_distinct_scores
 ):
     rng = np.random.default_rng(0)
@@ -136,7 +136,7 @@ def test_the_infinite_horizon_shares_2_to_the_k_among_s_rounds(k):
             assert size * level <= 2**k / s < size * (level + 1)
 
 
-def test_the_neighbours_repair_what_small_budgets_misjudge():
+def test_the_default_repairs_what_small_budgets_misjudge():
     def favours_small_a_early(p):
         return bowl(p.a + 3 * (1 - math.log(p.steps, 27)), p.b)
 

@@ -1,32 +1,21 @@
 import math
-from itertools import product
 
 import numpy as np
 import pytest
-from scipy.stats import fisher_exact, uniform
+from scipy.stats import uniform
 from sklearn.datasets import make_friedman1
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import Ridge
 from sklearn.metrics import make_scorer, mean_absolute_error
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
-from sksearch._fold_groups import FoldGroups
-from sksearch._papers.hyperjump.posterior import Posterior
-from sksearch._policy.rungs import Rungs
-from sksearch._race.over_budgets.bracket_choice import best_bracket, small_brackets
-from sksearch._results.ledger import Ledger, Result
-from sksearch._space.candidates import Candidates, Sampler
-from sksearch._space.space import Space
 from sksearch._surrogate import gaussian_process
-from sksearch._surrogate.surrogate import Surrogate
-from sksearch._trials import Trial
 from tests.helpers import (
     BEST,
     GRID,
     NO_DATA,
     assert_same_results,
     bowl,
-    cost,
     evaluations,
     formula_search,
     learning_bowl,
@@ -72,30 +61,6 @@ def test_warm_started_brackets_hold_better_candidates():
     assert later_scores(0) > 0.93 > 0.9 > later_scores(1)
 
 
-def goes_straight(is_predictive, seed):
-    rng, ledger, rungs = np.random.default_rng(seed), Ledger(FoldGroups([1]), 9), Rungs(3, 9, 3)
-    candidates = Candidates(Space({f"p{i}": uniform() for i in range(6)}))
-    drawn = Sampler(candidates, seed).draw(39)
-    for candidate, rung in product(drawn[:30], range(2)):
-        if rung == 0 or not is_predictive:
-            score = rng.uniform(0.2, 0.8)
-        ledger.settle(Trial(candidate, rungs.levels[rung], (0,), 0, rung), Result({0: score}))
-    model = Surrogate(candidates, ledger.observations, lowest=3, best_possible=1.0)
-    assert model.update(rungs.full)
-    chosen = best_bracket(
-        small_brackets(rungs, 1, 9), drawn[30:], Posterior(model, ledger), rungs, ledger, rng
-    )
-    return chosen.levels == (9,)
-
-
-def test_it_goes_straight_to_the_full_budget_if_small_ones_say_nothing():
-    # Each of the twenty is a new problem, so a fixed share of them would be an arbitrary bar.
-    useless, telling = (sum(goes_straight(p, seed) for seed in range(20)) for p in (False, True))
-    table = [[useless, 20 - useless], [telling, 20 - telling]]
-    assert fisher_exact(table, alternative="greater").pvalue < 0.005
-    assert telling <= 1
-
-
 @pytest.mark.parametrize(
     "scoring",
     [
@@ -129,8 +94,9 @@ def test_a_singular_kernel_matrix_degrades_to_halving(monkeypatch):
         raise np.linalg.LinAlgError
 
     monkeypatch.setattr(gaussian_process, "cholesky", singular)
-    search = jump()
-    assert (search.best_params_, search.jumps_) == (BEST, [])
+    for options in {}, {"n_brackets": 1}:
+        search = jump(**options)
+        assert (search.best_params_, search.jumps_) == (BEST, [])
 
 
 def test_constant_scores_make_no_jumps():
@@ -161,9 +127,8 @@ def test_batches_hold_batch_size_candidates_of_one_rung(capsys):
     assert max(sizes[1:]) == 4 == sizes[1]
 
 
-def test_the_default_costs_less_than_hyperband_for_the_same_winner():
+def test_a_fixed_batch_size_sets_how_often_the_race_decides():
     space = {name: np.linspace(0, values[-1], 11) for name, values in GRID.items()}
-    search = jump(space=space)
-    hyperband = formula_search(HyperbandSearchCV, space=space).fit(*NO_DATA)
-    assert search.best_score_ == hyperband.best_score_ == pytest.approx(bowl(4, 1.2))
-    assert cost(search) < cost(hyperband)
+    one, eight = (jump(space=space, batch_size=size) for size in (1, 8))
+    assert evaluations(one) != evaluations(eight)
+    assert one.best_score_ == eight.best_score_ == pytest.approx(bowl(4, 1.2))

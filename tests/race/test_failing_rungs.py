@@ -24,8 +24,9 @@ def best_score():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("options", [{"min_resources": 30}, {"racing": False}], ids=str)
-def test_smote_on_too_few_rows_costs_a_few_fits_and_no_warning(Search, options, best_score):
+@pytest.mark.parametrize("racing", [True, False])
+def test_smote_on_too_few_rows_costs_a_few_fits_and_no_warning(Search, racing, best_score):
+    options = {"min_resources": 30, "racing": racing}
     search = Search(MODEL, GRID, cv=3, scoring="roc_auc", random_state=0, **options).fit(*DATA)
     results = search.cv_results_
     is_smallest = results["n_resources"] == search.min_resources_

@@ -29,7 +29,6 @@ from sklearn.tree import DecisionTreeClassifier
 
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
 from sksearch._fold_groups import FoldGroups
-from sksearch._race.over_folds.standings import expected_gain
 from sksearch._results.cv_results import grid_columns, schedule_columns
 from sksearch._results.ledger import Ledger
 from sksearch._results.outcome import Outcome
@@ -231,9 +230,7 @@ def test_a_race_keeps_to_its_plan_and_costs_no_more_than_the_grid(
 def test_n_iter_candidates_enter_a_race(n_iter):
     space = {"a": uniform(0, 5), "b": uniform(0, 4)}
     for cls in HyperbandSearchCV, HyperJumpSearchCV:
-        # Without jumps, which may end HyperJump's race before all have entered.
-        options = {"no_jump_probability": 1} if cls is HyperJumpSearchCV else {}
-        results = by_fold(cls, hard_and_easy_folds, space, n_iter=n_iter, **options)[0].cv_results_
+        results = by_fold(cls, hard_and_easy_folds, space, n_iter=n_iter)[0].cv_results_
         assert len(set(results["candidate"])) == n_iter
 
 
@@ -260,16 +257,16 @@ def test_a_candidate_that_fails_on_one_fold_gives_way(Search):
         )
 
 
-def test_a_race_ends_when_little_is_left_to_gain_beside_the_standard_error():
+def test_a_higher_risk_threshold_ends_a_race_sooner():
     def noisy(a, b, fold, rows):
         return bowl(a, b) / 9 + 0.8 + np.random.default_rng([a, b, fold]).normal(0, 0.01)
 
-    patient, usual, hasty = (
+    patient, hasty = (
         by_fold(HyperJumpSearchCV, noisy, risk_threshold=share, no_jump_probability=0)[0]
-        for share in (1e-9, 0.1, 30)
+        for share in (1e-9, 30)
     )
-    assert cost(patient) > cost(usual) > cost(hasty)
-    assert hasty.jumps_ and not patient.jumps_
+    assert cost(patient) > 2 * cost(hasty)
+    assert hasty.jumps_[0]["evaluations_saved"] > 0
 
 
 @pytest.mark.parametrize(
@@ -279,7 +276,7 @@ def test_a_race_ends_when_little_is_left_to_gain_beside_the_standard_error():
 def test_the_model_and_the_data_decide_which_rungs_pay(model, n_rows, n_levels):
     search = HyperbandSearchCV(model, {"tol": np.linspace(0.1, 1, 40)})
     plan = search.plan(np.zeros((n_rows, 1)), np.zeros(n_rows))
-    assert len(set(plan.brackets[0].n_resources)) == n_levels
+    assert len({level for each in plan.brackets for level in each.n_resources}) == n_levels
 
 
 @pytest.mark.parametrize(
@@ -304,9 +301,9 @@ def test_a_diagonal_valley_is_followed(Search, cv):
         formula_search(Search, valley, space, cv=cv, racing=True, random_state=seed).fit(*NO_DATA)
         for seed in range(5)
     ]
-    n_missed = sum(search.best_params_ != {"a": 7, "b": 7} for search in searches)
-    # On one split HyperJump sees so few settings that it can mistake the valley's direction.
-    assert n_missed <= (Search is HyperJumpSearchCV and len(cv) == 1)
+    losses = [1 - search.best_score_ for search in searches]
+    assert min(losses) == pytest.approx(0.1)
+    assert np.mean(losses) < 0.105  # and 0.112 where the small budgets lead
 
 
 @pytest.mark.parametrize("Search", [HyperbandSearchCV, HyperJumpSearchCV])
@@ -329,17 +326,12 @@ def test_a_rung_that_cannot_judge_is_left_early(Search, on_few_rows, racing):
         return (on_few_rows if rows < 800 else bowl(a, b)) - 0.01 * fold
 
     with warnings.catch_warnings(action="error"):
-        search, _ = by_fold(Search, rule, {"a": range(8), "b": range(6)}, 3, racing=racing)
+        space = {"a": range(8), "b": range(6)}
+        search, _ = by_fold(Search, rule, space, 3, racing=racing, min_resources=250)
     budgets = search.cv_results_["n_resources"]
     assert 0 < max(np.sum(budgets == level) for level in set(budgets) - {800}) <= 8
     assert cost(search) <= 48
     assert search.best_params_ == BEST
-
-
-def test_the_expected_gain_matches_monte_carlo():
-    lead, sd = np.array([-1.0, 0.0, 0.5, 2.0]), np.array([1.0, 2.0, 0.0, 1.0])
-    draws = np.random.default_rng(0).normal(lead, sd, (400_000, 4))
-    np.testing.assert_allclose(expected_gain(lead, sd), draws.clip(0).mean(axis=0), atol=0.005)
 
 
 def test_many_dicts_that_hold_only_distributions():
@@ -360,7 +352,7 @@ def test_a_familys_score_is_that_of_one_real_setting():
     with mock.patch.object(Ledger, "settle", autospec=True, side_effect=Ledger.settle) as settle:
         search.set_params(random_state=0, refit=False).fit(X, y)
     ledger, real = settle.call_args.args[0], noise[:, 1:].reshape(-1, 5)
-    assert len(ledger.finalists(ledger.full)) > 1
+    assert len(ledger.scores_at[ledger.full]) > 1
     for candidate, results in ledger.results.items():
         folds, scores = map(list, zip(*results[ledger.full].scores.items(), strict=True))
         assert (real[:, folds] == scores).all(axis=1).any()

@@ -1,13 +1,10 @@
 import numpy as np
 import pytest
-from scipy.optimize import approx_fprime
 from scipy.stats import uniform
 from sklearn.datasets import load_digits
 from sklearn.tree import DecisionTreeClassifier
 
 from sksearch import HyperJumpSearchCV
-from sksearch._surrogate.effects_kernel import EffectsKernel, Means
-from sksearch._surrogate.gaussian_process import GaussianProcess
 from tests.helpers import GRID, NO_DATA, ONE_FOLD, bowl, formula_search
 
 WITH_C = GRID | {"c": [0, 1, 2, 3]}
@@ -35,7 +32,9 @@ def test_what_matters_only_at_small_budgets_does_not_count(Search, n_folds):
 
 def test_distributions_get_their_share_of_the_variance():
     space = {name: uniform() for name in "abc"}
-    search = formula_search(HyperJumpSearchCV, lambda p: 2 * p.b + p.a, space).fit(*NO_DATA)
+    search = formula_search(HyperJumpSearchCV, lambda p: 2 * p.b + p.a, space, n_iter=60).fit(
+        *NO_DATA
+    )
     assert list(search.param_importances_) == ["b", "a", "c"]
     assert search.param_importances_ == pytest.approx({"b": 0.8, "a": 0.2, "c": 0}, abs=0.03)
 
@@ -65,14 +64,3 @@ def test_they_are_computed_when_asked_for_and_follow_the_last_fit(Search):
     assert search.param_importances_ == {"a": 1, "b": 0}
     search.set_params(estimator__function=lambda p: 1.0).fit(*NO_DATA)
     assert search.param_importances_ == {"a": 0, "b": 0}
-
-
-def test_the_models_gradient_matches_finite_differences():
-    rng = np.random.default_rng(0)
-    kernel = EffectsKernel([np.abs(np.subtract.outer(*[np.arange(n) / n] * 2)) for n in (3, 4)])
-    contrasts = (np.eye(3)[rng.integers(3, size=20)] - 1 / 3) * rng.integers(2, size=(20, 1))
-    means = Means(rng.integers(4, size=(20, 2)), rng.choice([0, 0.5, 1], 20), contrasts)
-    y, theta = rng.normal(size=20), rng.normal(kernel.prior_mean, 0.3)
-    objective = GaussianProcess(kernel).negative_log_posterior
-    numerical = approx_fprime(theta, lambda t: objective(t, means, y)[0], 1e-6)
-    np.testing.assert_allclose(objective(theta, means, y)[1], numerical, atol=1e-3)

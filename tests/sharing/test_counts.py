@@ -264,7 +264,7 @@ def test_a_model_that_stopped_early_is_not_fitted_again(name):
     n_steps = []
     for search in (
         HyperbandSearchCV(model, grid, random_state=0, **options),
-        HyperbandSearchCV(model, grid, racing=False, **options),
+        HyperbandSearchCV(model, grid, racing=False, n_iter=100, **options),
         GridSearchCV(model, grid, **options),
     ):
         with counted_steps() as steps:

@@ -58,7 +58,8 @@ def test_values_follow_the_librarys_own_draws(values):
 )
 def test_the_model_and_the_bits_see_the_log_scale(values):
     space = Space({"x": values})
-    features = space.encode(np.array([space.locate({"x": x}) for x in (10, 100, 1000)]))
+    points = np.array([space.locate({"x": x}) for x in (10, 100, 1000)])
+    features = space.dimensions[-1].encode(points[:, -1])
     assert np.diff(features.ravel(), 2) == pytest.approx(0, abs=0.01)
     (middle,) = BitCode(space).points(np.array([[1, -1, -1]]), np.zeros((1, 2)))
     assert 70 <= space.params(middle)["x"] <= 101

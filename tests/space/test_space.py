@@ -10,6 +10,7 @@ from sklearn.model_selection import ParameterGrid
 from sksearch._space.bits import BitCode, BitRegion, Restriction
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.space import Space
+from sksearch._surrogate.cells import Cells
 
 values = st.lists(st.integers(0, 9) | st.sampled_from([None, "x", (1, 2)]), min_size=1, max_size=5)
 grids = st.lists(st.dictionaries(st.sampled_from("abc"), values), min_size=1, max_size=3)
@@ -22,7 +23,8 @@ def draw(specification, n, seed=0):
 
 def encode(specification, settings):
     space = Space(specification)
-    return space.encode(np.array([space.locate(params) for params in settings]))
+    cells = Cells(space)
+    return cells.features_of(cells.of(np.array([space.locate(params) for params in settings])))
 
 
 @given(grids, st.integers(0, 99))
@@ -71,7 +73,7 @@ def test_branches_are_weighted_as_by_parameter_sampler():
 @pytest.mark.parametrize("values", [[100, 0.01, 1, 10, 0.1], stats.loguniform(0.01, 100)])
 def test_log_spaced_values_are_encoded_evenly(values):
     features = encode({"c": values}, [{"c": c} for c in (0.01, 0.1, 1, 10, 100)])
-    np.testing.assert_allclose(features.ravel(), np.linspace(0, 1, 5), atol=1e-6)
+    np.testing.assert_allclose(features.ravel(), np.linspace(0, 1, 5), atol=1 / 48)  # a cell
 
 
 def test_categories_are_all_equally_far_apart():
@@ -80,12 +82,13 @@ def test_categories_are_all_equally_far_apart():
     np.testing.assert_allclose(distances, 1 - np.eye(4))
 
 
-def test_an_inactive_parameter_is_unlike_any_of_its_values():
+def test_an_inactive_parameter_counts_as_an_average_value():
     space = [{"c": [1, 2, 3], "degree": [2, 3, 4]}, {"c": [1, 2, 3]}]
     *active, inactive, other = encode(
         space, [{"c": 1, "degree": d} for d in (2, 3, 4)] + [{"c": 1}, {"c": 2}]
     )
-    assert min(np.linalg.norm(each - inactive) for each in active) > 1
+    low, middle, high = (np.linalg.norm(each - inactive) for each in active)
+    assert low == pytest.approx(high) and low > middle > 0.99
     assert np.linalg.norm(other - inactive) == pytest.approx(0.5)
 
 

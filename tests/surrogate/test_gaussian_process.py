@@ -1,43 +1,60 @@
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
+from scipy.special import expit
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
-from sklearn.gaussian_process.kernels import DotProduct, Matern
-from sklearn.metrics.pairwise import manhattan_distances
 
+from sksearch._fold_groups import FoldWeights
+from sksearch._space.space import Space
+from sksearch._surrogate.cells import Cells
 from sksearch._surrogate.gaussian_process import GaussianProcess
-from sksearch._surrogate.kernel import ALL_FOLDS, ONE_FOLD, FoldWeights, Kernel, KernelInputs
+from sksearch._surrogate.kernel import _PRIORS, Inputs, Kernel
+
+SPACE = Space({"a": range(6), "b": ["x", "y", "z"], "c": [0.1, 1, 10]})
+CELLS = Cells(SPACE)
+CODES = CELLS.of(np.array(list(SPACE.grid_points())))
+ONE_FOLD = FoldWeights(np.ones(1), np.ones(1))
+THREE_FOLDS = FoldWeights(np.array([0.5, 0.25, 0.25]), np.array([0.5, 1, 3]))
 
 rng = np.random.default_rng(0)
-GROUPS = np.array([0, 1, 1])
-X = np.repeat(rng.random((15, 3)), 2, axis=0)
-BUDGETS = np.tile([0, 1, 0.5, 1, 0, 0.5], 5)
-Y = np.sin(4 * X[:, 0]) + X[:, 1] * BUDGETS + rng.normal(0, 0.05, 30)
-NEW = np.vstack([rng.random((4, 3)), X[:1]])
-THREE_FOLDS = FoldWeights(np.array([0.5, 0.25, 0.25]), np.array([0.5, 1, 3]))
-WITHOUT_FOLDS = KernelInputs(X, BUDGETS, np.zeros(30, int))
-WITH_FOLDS = KernelInputs(X, BUDGETS, rng.integers(3, size=30))
+NAMES = np.repeat(rng.choice(len(CODES), 15, replace=False), 2)
+GAPS = np.tile([1, 0, 0.5, 0, 1, 0.5], 5)
+Y = np.sin(NAMES / 9) + NAMES % 3 * GAPS + rng.normal(0, 0.05, 30)
+WITHOUT_FOLDS = Inputs(CODES[NAMES], NAMES, GAPS, np.ones((30, 1)))
+WITH_FOLDS = Inputs(CODES[NAMES], NAMES, GAPS, np.eye(3)[rng.integers(3, size=30)])
 
 
 class Reference(kernels.Kernel):
-    """The covariance on one fold from scikit-learn's kernels; the budget is the last column."""
+    """The covariance on one fold, from scikit-learn's kernels. A row is a setting and a gap."""
 
     def __init__(self, values):
         self.values = values
 
     def __call__(self, A, B=None, eval_gradient=False):
         B = A if B is None else B
-        constant, linear, fading, length, growth, nugget, _, _, additive = np.exp(self.values[:9])
-        lengths = np.exp(self.values[-2:])[GROUPS]
-        (x_a, gap_a), (x_b, gap_b) = ((each[:, :-1], 1 - each[:, -1:]) for each in (A, B))
-        same = (x_a[:, None] == x_b).all(axis=2)
-        apart = manhattan_distances(x_a / lengths, x_b / lengths)
-        by_parameter = additive / np.sqrt(2) * (np.sum(0.5 / lengths) - apart)
-        similarity = Matern(lengths, nu=2.5)(x_a, x_b) + by_parameter + nugget * same
-        papers = linear * DotProduct(np.sqrt(constant / linear))(gap_a**2, gap_b**2)
-        decay = fading * growth**gap_a * growth**gap_b.T * Matern(length, nu=0.5)(gap_a, gap_b)
+        scale = dict(zip(_PRIORS, np.exp(self.values), strict=False))
+        *weights, lengths = self.values[len(_PRIORS) :].reshape(3, -1)
+        starts = np.cumsum([len(each) for each in CELLS.features])[:-1]
+        a, b = (np.split(CODES[each[:, 0].astype(int)], starts, axis=1) for each in (A, B))
+        alike = np.array(
+            [
+                kernels.Matern(np.exp(length), nu=1.5)(first @ features, second @ features)
+                for first, second, features, length in zip(
+                    a, b, CELLS.features, lengths, strict=True
+                )
+            ]
+        )
+        lasting, passing = (
+            np.prod(1 - w + w * alike, axis=0) for w in expit(weights)[:, :, None, None]
+        )
+        g, h = A[:, 1:], B[:, 1]
+        by_budget = scale["erratic"] * np.minimum(g, h) + scale["steady"] * g * h
+        fading = kernels.Matern(1 / scale["fading"], nu=0.5)(g, h[:, None])
         return (
-            similarity * (papers + decay) + DotProduct(1)(gap_a, gap_b) + 0.1 * (gap_a == gap_b.T)
+            lasting * scale["lasting"] * scale["tilt"] ** (g + h)
+            + passing * by_budget * scale["passing_tilt"] ** (g + h)
+            + (A[:, :1] == B[:, 0]) * scale["noise"] * scale["noise_tilt"] ** (g + h) * fading
+            + 2 * (1 + np.minimum(g, h))
         )
 
     def diag(self, A):
@@ -48,39 +65,33 @@ class Reference(kernels.Kernel):
 
 
 def fitted(folds, inputs):
-    kernel = Kernel(GROUPS, folds)
-    process = GaussianProcess(kernel)
+    process = GaussianProcess(Kernel(CELLS, folds))
     process.fit_kernel(inputs, Y, n_steps=25)
     process.condition(inputs, Y)
-    return process, lambda budgets: kernel.noise(process.theta, KernelInputs(None, budgets, None))
+    return process
 
 
 def test_the_posterior_matches_scikit_learn():
-    process, noise = fitted(ONE_FOLD, WITHOUT_FOLDS)
-    process.theta[8] = -1  # switches on the additive term
-    process.condition(WITHOUT_FOLDS, Y)
-    reference = GaussianProcessRegressor(
-        Reference(process.theta), optimizer=None, alpha=noise(BUDGETS)
-    ).fit(np.column_stack([X, BUDGETS]), Y)
-    new = KernelInputs(np.tile(NEW, (3, 1)), np.repeat([0, 0.3, 1], 5), np.full(15, ALL_FOLDS))
-    mean, covariance = reference.predict(np.column_stack(new[:2]), return_cov=True)
-    covariance += np.diag(noise(new.budgets))
-    found = process.predict(new)
+    process = fitted(ONE_FOLD, WITHOUT_FOLDS)
+    reference = GaussianProcessRegressor(Reference(process.theta), optimizer=None, alpha=1e-7)
+    reference.fit(np.column_stack([NAMES, GAPS]), Y)
+    names, gaps = np.tile([0, 7, 33, NAMES[0]], 3), np.repeat([0.1, 0.3, 0.9], 4)
+    mean, covariance = reference.predict(np.column_stack([names, gaps]), return_cov=True)
+    found = process.predict(Inputs(CODES[names], names, gaps, np.ones((1, 1))))
     np.testing.assert_allclose(
-        [found.mean, found.sd() ** 2], [mean, np.diag(covariance)], atol=1e-8
+        [found.mean, found.sd() ** 2], [mean, np.diag(covariance)], atol=1e-7
     )
-    np.testing.assert_allclose(found.covariance(), covariance, atol=1e-8)
+    np.testing.assert_allclose(found.covariance(), covariance, atol=1e-7)
 
 
 def test_the_prediction_for_all_folds_is_the_mixture_of_those_for_each():
-    process, noise = fitted(THREE_FOLDS, WITH_FOLDS)
-    folds = np.array([0, 1, 2, ALL_FOLDS])
-    for point in NEW:
-        found = process.predict(KernelInputs(np.tile(point, (4, 1)), np.ones(4), folds))
+    process, shares = fitted(THREE_FOLDS, WITH_FOLDS), THREE_FOLDS.fractions
+    for name in 0, 7, NAMES[0]:
+        names = np.full(4, name)
+        each_and_all = Inputs(CODES[names], names, np.zeros(1), np.vstack([np.eye(3), shares]))
+        found = process.predict(each_and_all)
         mean, covariance = found.mean, found.covariance()
-        np.testing.assert_allclose(found.sd() ** 2, np.diag(covariance))
-        covariance -= np.diag(noise(np.ones(4)))
-        shares = THREE_FOLDS.fractions
+        np.testing.assert_allclose(found.sd() ** 2, np.diag(covariance), atol=1e-6)
         assert mean[3] == pytest.approx(shares @ mean[:3])
         assert covariance[3, 3] == pytest.approx(shares @ covariance[:3, :3] @ shares)
         assert covariance[3, 3] < np.diag(covariance)[:3].max()
@@ -90,7 +101,7 @@ def test_the_prediction_for_all_folds_is_the_mixture_of_those_for_each():
     ("folds", "inputs"), [(ONE_FOLD, WITHOUT_FOLDS), (THREE_FOLDS, WITH_FOLDS)]
 )
 def test_the_gradient_matches_finite_differences(folds, inputs):
-    process = GaussianProcess(Kernel(GROUPS, folds))
+    process = GaussianProcess(Kernel(CELLS, folds))
     theta = process.theta + np.random.default_rng(1).normal(0, 0.3, len(process.theta))
     expected = approx_fprime(theta, lambda t: process.negative_log_posterior(t, inputs, Y)[0], 1e-6)
     found = process.negative_log_posterior(theta, inputs, Y)[1]

@@ -1,6 +1,7 @@
 """LightGBM, which adds rounds to a booster that is passed to `fit`, and can save its first."""
 
 import copy
+import math
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -81,6 +82,11 @@ class Booster(Boosting):
         if len(aliases) > 1 and aliases[0] != _COUNTS[0]:
             return None  # their order of precedence is not documented
         return aliases[0] if aliases else "n_estimators"
+
+    def work(self, fitted: Any) -> float:
+        """Counting the leaves would take as long as a small fit, so it goes by their limits."""
+        leaves = min(fitted.num_leaves, 2**fitted.max_depth if fitted.max_depth > 0 else math.inf)
+        return self._rounds(fitted) * math.sqrt(leaves * fitted.colsample_bytree)
 
     def isolate(self, model: Any, context: FitContext) -> AbstractContextManager[Any]:
         if context.n_threads and model.n_jobs is None:

@@ -147,6 +147,9 @@ class HistogramBoosting(_Ensemble, Boosting):
     def step_parameter(self, model: Any) -> str:
         return "max_iter"
 
+    def work(self, fitted: Any) -> float:
+        return sum(len(tree.nodes) ** 0.5 for trees in fitted._predictors for tree in trees)
+
     def resized(self, fitted: Any, n: int) -> Any:
         model = super().resized(fitted, n)
         # These begin with the score before the first tree.

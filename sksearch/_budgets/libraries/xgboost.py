@@ -51,6 +51,7 @@ _SEQUENTIAL_FIT_PARAMS = frozenset(
     """base_margin base_margin_eval_set eval_group eval_qid eval_set feature_weights group qid
     sample_weight sample_weight_eval_set verbose""".split()
 )
+_USUAL_DEPTH = 6
 
 
 class RandomForest(Adapter):
@@ -73,6 +74,11 @@ class Booster(Boosting):
 
     def default_steps(self) -> int:
         return xgboost.XGBRegressor().get_num_boosting_rounds()
+
+    def work(self, fitted: Any) -> float:
+        """Each level of a tree passes over the drawn columns once. It goes by the limit."""
+        depth, columns = fitted.max_depth or _USUAL_DEPTH, fitted.colsample_bytree or 1
+        return fitted.get_booster().num_boosted_rounds() * depth * columns**0.5
 
     def can_share_bins(self, model: Any, params: dict[str, Any]) -> bool:
         settings = _settings(model) | params

@@ -41,10 +41,14 @@ class Runner:
         dispatcher.finish()
 
     def _result_of(self, trial: Trial) -> Result:
-        served = self._planner.rows_for(trial)
-        outcomes = (self.dispatcher.outcomes[fit] for fit in served[0].fits)
+        ledger, rows = self._ledger, self._planner.rows_for(trial)
+        outcomes = [self.dispatcher.outcomes[fit] for fit in rows[0].fits]
         continuable = all(outcome.continuable for outcome in outcomes)
-        result = Result(self._ledger.best_scores(trial, served), continuable=continuable)
+        earlier = ledger.results.get(trial.candidate, {}).get(trial.resources)
+        folds = [*(earlier.scores if earlier else ()), *trial.folds]
+        served = tuple((each.candidate, each.resources) for each in rows)
+        scores = ledger.best_scores(served, folds, ledger.driving_metric)
+        result = Result(scores, continuable=continuable, work=outcomes[0].work, served=served)
         if not result.failed or self.dispatcher.timed_out[trial.candidate, trial.resources]:
             return result
         # More steps do not cure a model that has diverged, so it gets one more chance only.

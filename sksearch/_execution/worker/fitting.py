@@ -51,7 +51,7 @@ def run_task(job: Job, task: Task) -> Reply:
 
 def _serve(job: Job, task: Task, data: FoldData, reply: Reply) -> None:
     settings = [order.setting(job.estimator, job.inputs) for order in task.orders]
-    cache_seconds = data.workspace.cache_seconds
+    by_fit, cache_seconds = {each.fit: each for each in settings}, data.workspace.cache_seconds
     seconds: dict[Training, float] = defaultdict(float)
     weights: dict[Training, dict[Fit, float]] = defaultdict(dict)
     served: Any = job.chain.serve(settings, data)
@@ -62,15 +62,17 @@ def _serve(job: Job, task: Task, data: FoldData, reply: Reply) -> None:
             elapsed = time.perf_counter() - start - (cached - cached_before) - fitted.score_time
             seconds[fitted.training] += elapsed
             weights[fitted.training][fit] = fitted.weight
+            work = fitted.counted_work(by_fit[fit])  # before a scorer can change the model
             reply.outcomes[fit] = _outcome(job, fit, fitted)
+            reply.outcomes[fit].work = work
             if fitted.paused and fit in task.largest:
                 reply.paused[fit] = fitted.paused
             del fitted  # so that two models are never alive at once
             start, cached_before = time.perf_counter(), sum(cache_seconds.values())
     for_each = sum(cache_seconds.values()) / len(settings)
-    for training, by_fit in weights.items():
-        per_weight = max(seconds[training], 0) / sum(by_fit.values())
-        for fit, weight in by_fit.items():
+    for training, own in weights.items():
+        per_weight = max(seconds[training], 0) / sum(own.values())
+        for fit, weight in own.items():
             reply.outcomes[fit].fit_time = per_weight * weight + for_each
     reply.n_trainings = sum(training.n_fits for training in weights)
     reply.cache_seconds = cache_seconds

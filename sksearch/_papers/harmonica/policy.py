@@ -19,8 +19,7 @@ _FEWEST_BITS = 12
 _BITS_FOR_THREE_STAGES = 50
 _FEWEST_SAMPLES = 40
 _SAMPLES_PER_BIT = 5
-# Fractions of the variance that a stage leaves unexplained.
-_SPARSE, _WORTH_ANOTHER_STAGE = 0.1, 0.5
+_WORTH_ANOTHER_STAGE = 0.5  # the most of the variance that the last one left unexplained
 _BASE_CANDIDATES = 81
 _BASE_FRACTION = 0.25  # of a numeric n_iter, at least
 
@@ -42,15 +41,6 @@ class StageSettings:
 
 
 @dataclass(frozen=True)
-class StageSummary:
-    """What the stages leave to the base search."""
-
-    resources: int  # their budget
-    fixed: tuple[int, ...] = ()  # the dimensions of which they fixed bits
-    is_sparse: bool = False  # whether a few terms explained nearly everything
-
-
-@dataclass(frozen=True)
 class Finding:
     stage: int
     parameters: tuple[str, ...]
@@ -65,7 +55,7 @@ class Harmonica:
         ledger: Ledger,
         options: PolicyOptions,
         stages: StageSettings,
-        make_base: Callable[[Sampler, PolicyOptions, StageSummary | None], Policy],
+        make_base: Callable[[Sampler, PolicyOptions, bool], Policy],  # and if stages came first
         seed: int,
     ) -> None:
         self._sampler, self._ledger, self._options, self._stages = (
@@ -101,7 +91,7 @@ class Harmonica:
             return n_stages
         if n_bits < _FEWEST_BITS or self._room() < _FEWEST_SAMPLES:
             return 0
-        if self._make_base(self._sampler, self._options, None).plan().is_exhaustive:
+        if self._make_base(self._sampler, self._options, False).plan().is_exhaustive:
             return 0
         return int(np.clip(self._room() / self._ideal_size(n_bits), 1, n_stages))
 
@@ -137,7 +127,7 @@ class Harmonica:
 
     def plan(self) -> Plan:
         if not self._n_stages:
-            return self._make_base(self._sampler, self._options, None).plan()
+            return self._make_base(self._sampler, self._options, False).plan()
         n_samples, fold_fraction = (
             self._stage_size(self._code.n_bits),
             self._ledger.folds.group_fraction,
@@ -145,7 +135,7 @@ class Harmonica:
         stage = Bracket((n_samples,), (self._stages.resources,), fold_fraction)
         # The stages may end after the first, which leaves the most to the base search.
         options = self._base_settings(stage.width, carried=[-1])
-        base = self._after_stages(self._sampler, options, is_sparse=True).plan()
+        base = self._make_base(self._sampler, options, True).plan()
         brackets = [stage] * self._n_stages + base.brackets
         return replace(base, brackets=brackets, revisits=True, is_exhaustive=False)
 
@@ -154,7 +144,6 @@ class Harmonica:
         if self._n_stages and self._options.initial:
             level = self._stages.full or self._stages.resources
             yield Batch(ledger.trials(self._options.initial, level, ledger.open_bracket(), 0))
-        is_sparse = False
         for stage in range(self._n_stages):
             n_restrictions = len(self._region.restrictions)
             n_free = len(self._region.free_bits())
@@ -162,7 +151,6 @@ class Harmonica:
                 break
             unexplained = yield from self._run_stage()
             ledger.close_stage()
-            is_sparse |= stage == 0 and unexplained <= _SPARSE
             if len(self._region.restrictions) == n_restrictions:
                 self.found_only_noise = stage == 0
                 break
@@ -173,14 +161,7 @@ class Harmonica:
         if self._region.restrictions:
             sampler = Sampler(sampler.candidates, self._seed, self._region)
         options = self._base_settings(len(self._sampled), self._best_sample_in_region())
-        yield from self._after_stages(sampler, options, is_sparse).batches()
-
-    def _after_stages(self, sampler: Sampler, options: PolicyOptions, is_sparse: bool) -> Policy:
-        if not self._n_stages:
-            return self._make_base(sampler, options, None)
-        fixed = np.unique(np.delete(self._code.owners, self._region.free_bits()))
-        summary = StageSummary(self._stages.resources, tuple(fixed.tolist()), is_sparse)
-        return self._make_base(sampler, options, summary)
+        yield from self._make_base(sampler, options, self._n_stages > 0).batches()
 
     def _best_sample_in_region(self) -> list[int]:
         scores = self._ledger.scores_at[self._stages.resources]
@@ -198,7 +179,8 @@ class Harmonica:
         self._sampled.update(drawn)
         trials = ledger.trials(drawn, stages.resources, ledger.open_bracket(), 0)
         if ledger.folds.is_raced:  # one group for all, so that its hardness adds no noise
-            group = ledger.folds.members[ledger.folds.in_turn(self._seed + ledger.stage)[0]]
+            large = ledger.folds.screening
+            group = ledger.folds.members[large[(self._seed + ledger.stage) % len(large)]]
             trials = [replace(each, folds=group) for each in trials if group[0] in each.folds]
         yield Batch(trials)
 

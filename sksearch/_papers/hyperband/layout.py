@@ -5,29 +5,30 @@ import sys
 from collections.abc import Iterator
 from itertools import chain, repeat
 
-from sksearch._policy.protocol import SMALLEST_GRID_WORTH_CUTTING, PolicyOptions
+from sksearch._policy.protocol import (
+    AS_GOOD_AS_ENDLESS,
+    LARGEST_EXHAUSTIVE_GRID,
+    WIDEST_BATCH,
+    PolicyOptions,
+)
 from sksearch._policy.rungs import Bracket, Rungs
 from sksearch._space.candidates import Sampler
 
-_WIDEST_DEFAULT_BRACKET = 300
-_WHOLE_GRID_UP_TO = 48
-_DRAWS_PER_VALUE = 4
 _WIDEST_HALVING = 10_000
-_LARGEST_EXHAUSTIVE_GRID = 10_000
 _RANDOMIZED_SEARCH_DEFAULT = 10
-_FINALISTS = 2
-_AS_GOOD_AS_ENDLESS = 10**7  # candidates, whose brackets are too many to list
 
 
 class Layout:
-    """The rounds of a search. The brackets of one round run side by side."""
+    """The rounds of a search. The brackets of one round run side by side.
+
+    With `n_brackets="auto"` it is given one rung only, since the default is a race otherwise.
+    """
 
     def __init__(self, sampler: Sampler, rungs: Rungs, options: PolicyOptions) -> None:
         self._sampler, self._rungs, self._options = sampler, rungs, options
-        self.is_default = options.n_iter == "auto" and options.n_brackets == "auto"
         self.n_entries = self._count_entries()
         self.is_endless = (
-            self.n_entries >= _AS_GOOD_AS_ENDLESS and sampler.size > _LARGEST_EXHAUSTIVE_GRID
+            self.n_entries >= AS_GOOD_AS_ENDLESS and sampler.size > LARGEST_EXHAUSTIVE_GRID
         )
         self.is_exhaustive = self._saves_nothing()
 
@@ -53,7 +54,7 @@ class Layout:
             return self._options.n_drawn
         size = self._sampler.size
         if len(self._rungs.levels) == 1:
-            if size <= _LARGEST_EXHAUSTIVE_GRID:
+            if size <= LARGEST_EXHAUSTIVE_GRID:
                 return size
             return _RANDOMIZED_SEARCH_DEFAULT * (1 if math.isinf(size) else 10)
         if self._options.n_brackets == 1 and size <= _WIDEST_HALVING:
@@ -64,35 +65,18 @@ class Layout:
         n_brackets, n_iter = self._options.n_brackets, self._options.n_iter
         size, published = self._sampler.size, self._rungs.published_round()
         if len(self._rungs.levels) == 1:
-            return self._round_of(int(min(size, _WIDEST_DEFAULT_BRACKET)))
-        if n_brackets == "auto":
-            return self._round_of(int(min(size, _WIDEST_DEFAULT_BRACKET, self._default_width())))
+            return self._round_of(int(min(size, WIDEST_BATCH)))
         if n_brackets == 1 and (isinstance(n_iter, int) or size <= _WIDEST_HALVING):
             return self._round_of(int(min(size, _WIDEST_HALVING)))
-        kept = published if n_brackets == "all" else published[:n_brackets]
+        kept = published if isinstance(n_brackets, str) else published[:n_brackets]
         is_too_wide = sum(bracket.width for bracket in kept) > size
         return self._rungs.rescaled(kept, int(size)) if is_too_wide else kept
-
-    def _default_width(self) -> float:
-        """Enough to start the neighbour search near the best setting; it does the rest."""
-        space, size = self._sampler.space, self._sampler.size
-        if isinstance(self._options.n_iter, int):
-            return math.inf
-        if math.isinf(size):
-            return 27 if space.n_varying <= 2 else 81
-        longest = max(dimension.size for dimension in space.dimensions)
-        return max(_WHOLE_GRID_UP_TO, size / 2, _DRAWS_PER_VALUE * longest)
 
     def _round_of(self, n_candidates: int) -> list[Bracket]:
         n_brackets, rungs = self._options.n_brackets, self._rungs
         if n_brackets == 1 or len(rungs.levels) == 1:
             return [rungs.bracket(n_candidates)]
-        if n_brackets != "auto":
-            return rungs.rescaled(self._typical_round(), n_candidates)
-        # Rungs below the one that narrows the field to the finalists would only add fits.
-        needed = 1 + max(1, math.ceil(math.log(n_candidates / _FINALISTS, rungs.factor) - 1e-9))
-        n_rungs = None if self._options.rungs_requested else needed
-        return [rungs.bracket(n_candidates, n_rungs, _FINALISTS)]
+        return rungs.rescaled(self._typical_round(), n_candidates)
 
     def _saves_nothing(self) -> bool:
         """Whether the whole space is to enter, and halving it would not pay."""
@@ -103,9 +87,8 @@ class Layout:
             planned = (rungs.cost(round_) for round_ in self.rounds())
             return options.n_iter == "auto" and sum(planned) + len(options.initial) > size
         if len(rungs.levels) == 1:
-            return size <= _LARGEST_EXHAUSTIVE_GRID
-        is_auto = options.n_brackets == "auto" and not options.rungs_requested
-        if size < (SMALLEST_GRID_WORTH_CUTTING if is_auto else 3):
+            return size <= LARGEST_EXHAUSTIVE_GRID
+        if size < 3:
             return True
         n_initial = len(options.initial)
         fits_one_round = size <= sum(bracket.width for bracket in self._typical_round())

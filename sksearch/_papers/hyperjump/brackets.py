@@ -16,7 +16,7 @@ from sksearch._policy.protocol import Batch, Batches, expecting
 from sksearch._policy.rungs import Bracket
 from sksearch._results.ledger import Jump, Ledger
 from sksearch._space.candidates import Sampler
-from sksearch._surrogate.surrogate import Surrogate
+from sksearch._surrogate.beliefs import Beliefs
 
 _ANCHORS = 8  # around how many good candidates new ones are proposed
 
@@ -27,7 +27,7 @@ class JumpSettings:
     no_jump_probability: float = 0.3
     random_fraction: float = 0.3
     best_possible_score: float | None = None
-    batch_size: int = 1
+    batch_size: int | None = None
     orders: bool = True  # off only in the ablation
 
     @property
@@ -42,7 +42,6 @@ class JumpingBrackets:
         self,
         sampler: Sampler,
         ledger: Ledger,
-        lowest: int,
         factor: float,
         settings: JumpSettings,
         seed: int,
@@ -53,8 +52,7 @@ class JumpingBrackets:
             factor,
             settings,
         )
-        best_possible = settings.best_possible_score
-        self.model = Surrogate(sampler.candidates, ledger.observations, lowest, best_possible)
+        self.model = Beliefs(sampler.candidates, ledger.folds, settings.best_possible_score)
         self.posterior = Posterior(self.model, ledger)
         self.rng = np.random.default_rng([seed, 3])
 
@@ -67,16 +65,20 @@ class JumpingBrackets:
     ) -> Round:
         fields = []
         for bracket in brackets:
-            full = max(self.model.full, bracket.levels[-1])
+            full = max(self._ledger.top, bracket.levels[-1])
             n_chosen = bracket.width - self.count_random(bracket.width)
             chosen = []
-            if n_chosen and self.model.update(full):
+            if n_chosen and self._has_a_model(full):
                 entered = () if may_return else self._sampler.entered
                 chosen = self.most_promising(n_chosen, leaving_out=entered)
                 self._sampler.enter(chosen)
             fields.append(chosen + sample(bracket.width - len(chosen), chosen))
             yield from self.run(fields[-1], bracket, full, account)
         return fields
+
+    def _has_a_model(self, full: int) -> bool:
+        seen = self._ledger.observations
+        return len(seen) >= self.model.n_needed and self.model.update(seen, full)
 
     def count_random(self, n: int) -> int:
         """The share `random_fraction` of n, rounded up or down at random."""
@@ -87,7 +89,7 @@ class JumpingBrackets:
         ledger, sampler = self._ledger, self._sampler
         scores = ledger.scores_at[max(level for level, at in ledger.scores_at.items() if at)]
         points = sampler.proposals(around=heapq.nlargest(_ANCHORS, scores, key=scores.__getitem__))
-        gains = self.posterior.expected_gains(sampler.space.encode(points))
+        gains = self.posterior.expected_gains(points, sampler.candidates)
         chosen: dict[int, None] = {}
         for index in np.argsort(-gains, kind="stable"):
             candidate = sampler.candidates.add_point(points[index])
@@ -116,8 +118,8 @@ class JumpingBrackets:
                 yield Batch(ledger.trials(untested, level, number, rung), entrants)
             elif owed := list(filter(ledger.deserves_retry, untested)):
                 yield Batch(ledger.trials(owed, level, number, rung), entrants)
-            elif not self.model.update(full):
-                n = max(self.model.n_missing, settings.batch_size)
+            elif not self._has_a_model(full):
+                n = max(self.model.n_needed - len(ledger.observations), settings.batch_size or 1)
                 yield Batch(ledger.trials(untested[:n], level, number, rung), entrants)
             else:
                 passed = unjudged(ledger, entrants, level)
@@ -138,7 +140,7 @@ class JumpingBrackets:
                 if settings.orders:
                     untested = [field[index] for index in lookahead.order(np.arange(len(untested)))]
                 trials = ledger.trials(untested, level, number, rung)
-                n = settings.batch_size
+                n = settings.batch_size or 1
                 yield Batch(trials[:n], entrants, expecting(trials[n:]))
 
     def _lookahead(self, field: list[int], bracket: Bracket, rung: int, may_end: bool) -> Lookahead:

@@ -7,13 +7,14 @@ import numpy as np
 
 from sksearch._papers.hyperjump.risk import expected_improvement
 from sksearch._results.ledger import Ledger
-from sksearch._surrogate.surrogate import Surrogate
+from sksearch._space.candidates import Candidates
+from sksearch._surrogate.beliefs import Beliefs
 
 
 class Posterior:
     """All are log losses, and need a model that is up to date."""
 
-    def __init__(self, model: Surrogate, ledger: Ledger) -> None:
+    def __init__(self, model: Beliefs, ledger: Ledger) -> None:
         self._model, self._ledger = model, ledger
 
     def incumbent(self) -> float | None:
@@ -31,29 +32,22 @@ class Posterior:
     def _best_full_score(self) -> float | None:
         return max(self._ledger.scores_at[self._model.full].values(), default=None)
 
-    def expected_gains(self, features: np.ndarray) -> np.ndarray:
+    def expected_gains(self, points: np.ndarray, candidates: Candidates) -> np.ndarray:
         """Each point's expected improvement at the full budget, in units of the leaders' gap."""
-        prediction = self._model.predict(features, [self._model.full])
+        names = [-1 if (found := candidates.find(each)) is None else found for each in points]
+        prediction = self._model.predict(self._model.cells.of(points), names)
         mean, sd = prediction.mean, prediction.sd()
         incumbent = self.incumbent()
         return expected_improvement(mean, sd, mean.min() if incumbent is None else incumbent)
 
     def about(self, candidates: list[int], levels: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
         """Means and deviations, with a row per level."""
-        prediction = self._model.predict(self._model.features(candidates), levels)
+        names = candidates * len(levels)
+        budgets = np.repeat(levels, len(candidates))
+        prediction = self._model.predict(self._model.codes(names), names, budgets)
         known = self._known(candidates, levels)
         mean, sd = prediction.mean.reshape(known.shape), prediction.sd().reshape(known.shape)
         return np.where(np.isnan(known), mean, known), np.where(np.isnan(known), sd, 0)
-
-    def draws(
-        self, candidates: list[int], levels: Sequence[int], normals: np.ndarray
-    ) -> np.ndarray:
-        """Joint draws shaped like `normals`: (draws, levels, candidates). May raise LinAlgError."""
-        prediction = self._model.predict(self._model.features(candidates), levels)
-        factor = np.linalg.cholesky(prediction.covariance())
-        draws = prediction.mean + normals.reshape(len(normals), -1) @ factor.T
-        known = self._known(candidates, levels)
-        return np.where(np.isnan(known), draws.reshape(normals.shape), known)
 
     def _known(self, candidates: list[int], levels: Sequence[int]) -> np.ndarray:
         scores = self._ledger.scores_at

@@ -32,6 +32,8 @@ class FeatureCounts(Rule):
 
 
 class Duplicates(Rule):
+    is_free = True
+
     def key(self, setting: Setting) -> Setting | None:
         if not (values := setting.values):
             return None

@@ -11,6 +11,7 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from sksearch._budgets.freezing import PausedModel
+from sksearch._budgets.work import N_TREES_COUNTED
 from sksearch._sharing.example import Example
 from sksearch._sharing.fold_data import FoldData, Side
 from sksearch._sharing.known_models import FORESTS
@@ -79,10 +80,12 @@ class _Growth:
     n_trees: int = 0
     trees: list[Any] = field(default_factory=list)
     sums: dict[Side, Any] = field(default_factory=dict)
+    works: list[float] = field(default_factory=list)
     reached: Limits = field(default_factory=lambda: dict.fromkeys(TREE_LIMITS, 0))
 
     def add(self, grown: "_Grown") -> None:
         self.n_trees += 1
+        self.works += [grown.work] * (self.n_trees <= N_TREES_COUNTED)
         if not grown.predictions:
             self.trees.append(grown.tree)
         for side, values in grown.predictions.items():
@@ -96,6 +99,7 @@ class _Grown:
     limits: Limits
     reached: Limits
     predictions: dict[Side, np.ndarray]
+    work: float
 
 
 class _Forest:
@@ -147,6 +151,7 @@ def _serve_group(group: list[Setting], data: FoldData) -> Served:
                     pickle.dumps(growth), growth.n_trees, features_digest=mark
                 )
             fitted.reached = growth.reached
+            fitted.work = growth.n_trees * sum(growth.works) / len(growth.works)
             yield setting.fit, fitted
 
     for forest in forests:
@@ -172,7 +177,8 @@ def _grow_for_all(
             tree = grower.grow(number, sample, *forest.limits.values())
             reached = dict(zip(TREE_LIMITS, depth_and_leaves(tree), strict=True))
             predictions = {side: grower.predict(tree, X) for side, X in rows.items()}
-            grown = _Grown(None if rows else tree, forest.limits, reached, predictions)
+            work = grower.work(tree) if number < N_TREES_COUNTED else 0
+            grown = _Grown(None if rows else tree, forest.limits, reached, predictions, work)
         found.append((forest, grown))
     return found
 

@@ -75,6 +75,7 @@ class UnreachedLimits(Rule):
                 if not any(reached[name] < own[name] for name in reached):
                     yield fit, fitted
                     continue
+                fitted.counted_work(setting)  # while there is a model
                 kept = replace(fitted, paused=None, score_time=0.0, is_fresh=False)
                 if setting.needs_model and waiting[key]:  # a copy, before the scorer has it
                     donors[key].append(_Donor(own, reached, _handed_on(kept, setting, data)))

@@ -29,7 +29,7 @@ _SAFE_LEAD = 1e-4  # of the votes, which may be summed in single precision
 
 class Neighbours(Rule):
     subject = "The query for neighbours"
-    uses_cache = True
+    is_free = uses_cache = True
 
     def key(self, setting: Setting) -> Setting | None:
         values = setting.values

@@ -21,7 +21,7 @@ _BYTES_PER_ROUTE = 1000
 
 
 class Steps(Rule):
-    uses_cache = True
+    is_free = uses_cache = True
 
     def key(self, setting: Setting) -> Setting | None:
         """That of the model alone, with all other choices in its scope."""

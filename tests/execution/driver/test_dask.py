@@ -83,7 +83,7 @@ def test_a_worker_killed_mid_search_changes_nothing(client, tmp_path):
     marker = tmp_path / "killed"
 
     def kills_once(model, X, y):
-        if model.steps == 9 and not marker.exists():
+        if model.steps == 27 and not marker.exists():
             marker.touch()
             os.kill(os.getpid(), 9)
         return model.score(X, y)

@@ -26,6 +26,7 @@ _MAY_OVERRIDE = (
     *("predict", "forward", "score", "classes_", "on_", "initialize_"),
     *("get_default_callbacks", "_default_callbacks"),
 )
+_PRODUCTS_PER_STEP = 5e6  # of a row and a weight, which take as long as a step's fixed part
 
 
 class Net(Adapter):
@@ -43,6 +44,13 @@ class Net(Adapter):
 
     def step_parameter(self, model: Any) -> str:
         return "max_epochs"
+
+    def work(self, fitted: Any) -> float:
+        """In steps of the optimiser, which cost the same for any small net."""
+        steps = [each for each in fitted.history[-1]["batches"] if "train_batch_size" in each]
+        n_rows = sum(each["train_batch_size"] for each in steps)
+        n_weights = sum(each.numel() for each in fitted.module_.parameters())
+        return len(fitted.history) * (len(steps) + n_rows * n_weights / _PRODUCTS_PER_STEP)
 
     def is_unmodified(self, model: Any) -> bool:
         return is_unmodified(type(model), self.classes, _MAY_OVERRIDE)

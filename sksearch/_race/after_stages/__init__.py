@@ -1,1 +1,0 @@
-"""Harmonica's default base search."""

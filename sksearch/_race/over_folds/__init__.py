@@ -1,1 +1,0 @@
-"""The default where a candidate can be dropped before it has had every fold."""
