@@ -14,8 +14,8 @@ import torch
 from torch import nn
 
 from benchmarks.datasets import load
+from benchmarks.tables import CROSSING_CURVES
 
-TABLE = Path(__file__).with_suffix(".csv")
 _GRID = {
     "rate": [3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1],
     "dropout": [0, 0.2, 0.4, 0.6, 0.8],
@@ -56,4 +56,4 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)  # a strong decay would otherwise slow some settings tenfold
-    record(parser.parse_args().data).to_csv(TABLE, index=False)
+    record(parser.parse_args().data).to_csv(CROSSING_CURVES, index=False)

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.replays import on_table
-from benchmarks.tables import Table, find_tables
+from benchmarks.tables import CROSSING_CURVES, Table, find_tables
 
-CROSSING = Path(__file__).with_name("crossing_curves.csv")
 N_ITER = 30
 
 
@@ -33,5 +32,7 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=40)
     arguments = parser.parse_args()
     recorded = [each for each in find_tables(arguments.data) if each.name.endswith("_epochs")]
-    rows = {each.name: compare(each, arguments.seeds) for each in [Table(CROSSING), *recorded]}
+    rows = {
+        each.name: compare(each, arguments.seeds) for each in [Table(CROSSING_CURVES), *recorded]
+    }
     print(pd.DataFrame(rows).T.to_markdown())

@@ -22,6 +22,7 @@ from benchmarks.peers import budgets_of
 from benchmarks.stand_in import StandIn
 from benchmarks.tuners import cut_folds
 
+CROSSING_CURVES = Path(__file__).with_name("crossing_curves.csv")
 JOB_TABLES = {
     "svc": "svc_rows",
     "boosting": "boosting_trees",

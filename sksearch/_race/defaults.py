@@ -19,9 +19,9 @@ from sksearch._race.race import Race
 from sksearch._space.candidates import Sampler
 from sksearch._surrogate.beliefs import Beliefs
 
-_HYPERBAND = RaceSettings(opening=1.9, price=0.034)
+_HYPERBAND = RaceSettings(opening=1.3, price=0.044)
 _AFTER_STAGES = replace(_HYPERBAND, opening=0.2, cap=4, models_share=0.15)
-_HYPERJUMP_OPENING, _HYPERJUMP_PRICE = 4.3, 0.5  # times random_fraction, and risk_threshold
+_HYPERJUMP_OPENING, _HYPERJUMP_PRICE = 3.6, 0.65  # times random_fraction, and risk_threshold
 _BUSY_ENOUGH = 0.75
 _WORKERS_ASSUMED = 8  # without an argument for the batch size, results must not follow n_jobs
 _RANDOM_CANDIDATES = 20

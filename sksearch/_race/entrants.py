@@ -53,9 +53,11 @@ class Entrants:
             and (ledger.standing(each)[0] == ledger.reached(each) > 0)
         ]
 
-    def field(self, ledger: Ledger, beliefs: Beliefs, turn: int, with_new: bool) -> Field:
+    def field(
+        self, tried: list[int], ledger: Ledger, beliefs: Beliefs, turn: int, with_new: bool
+    ) -> Field:
         """The same `turn` proposes the same settings, so that they can be foreseen."""
-        tried, known = self.alive(ledger), self.sampler.candidates.points
+        known = self.sampler.candidates.points
         if len(tried) > _MOST_TRIED:
             tried = heapq.nlargest(_MOST_TRIED, tried, key=ledger.standing)
         points, codes = np.array([known[each] for each in tried]), beliefs.codes(tried)

@@ -8,9 +8,10 @@ from sksearch._policy.protocol import AS_GOOD_AS_ENDLESS, WIDEST_BATCH, Plan, Po
 from sksearch._policy.rungs import Bracket, Rungs
 from sksearch._race.entrants import values_to_try
 from sksearch._space.candidates import Sampler
+from sksearch._surrogate.beliefs import observations_needed
 
 _BREADTH_PER_PARAMETER = 3.25
-_WIDER_IF_CHEAP = 0.15  # the power of the saving on the lowest rung
+_WIDER_IF_CHEAP = 0.3  # the power of the saving on the lowest rung
 _FEWEST_COMPARISONS = 6  # scores of the opening, beyond one for the level of each fold
 _OPENING_OF_N_ITER = 0.65  # at most, since the model picks the others better
 _CAP_OF_N_ITER = 0.3  # of a random search's budgets, which leaves room for each fit's fixed cost
@@ -50,7 +51,7 @@ class Layout:
         breadth = min(math.sqrt(size), _BREADTH_PER_PARAMETER * (space.n_varying + 1))
         usual_cost = breadth / math.sqrt(len(folds))  # in full evaluations
         wanted = settings.opening * breadth / rungs.effort(rungs.levels[0]) ** _WIDER_IF_CHEAP
-        fewest = max(space.n_varying + 3, len(folds) + _FEWEST_COMPARISONS)
+        fewest = max(observations_needed(space), len(folds) + _FEWEST_COMPARISONS)
         wanted = min(wanted, _OPENING_OF_N_ITER * self.most_entries)
         self.width = round(min(max(wanted, fewest), self.most_entries, WIDEST_BATCH))
 
@@ -59,13 +60,11 @@ class Layout:
         self._n_first = int(min(max(n_first, self.n_owed), AS_GOOD_AS_ENDLESS))
         first = self._fraction * self._n_first * sum(self.opening_levels) / rungs.full
         if is_auto:
-            cap = first + settings.cap * usual_cost
+            cap = min(first + settings.cap * usual_cost, size - self._n_initial)
         elif self.n_completed > 0:
             cap = first + size * len(rungs.levels)
         else:
             cap = max(_CAP_OF_N_ITER * self._n_first, first + 2)
-        if is_auto:
-            cap = min(cap, size - self._n_initial)
         # The least gain for which to pay a full evaluation. A large `n_iter` says that it is small.
         self.price = settings.price / (usual_cost if is_auto else max(usual_cost, cap))
         self._n_later = max(math.floor((cap - first) / self._fraction), len(folds))

@@ -45,6 +45,8 @@ class Outlook:
         self._is_open[: len(tried)] = [ledger.is_unfinished(each, ledger.top) for each in tried]
         # Among those that have had every fold the true scores decide.
         best, may_lead = ledger.best_at(ledger.top), self._is_open[: len(tried)].copy()
+        if (is_known := may_lead & np.isin(tried, self.beliefs.names_known)).any():
+            may_lead = is_known
         if best in tried:
             may_lead[tried.index(best)] = True
         self.leader = int(np.argmin(np.where(may_lead, self.mean[: len(tried)], np.inf)))

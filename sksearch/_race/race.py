@@ -1,8 +1,9 @@
 """The default policy. It spends where the gain for the cost is highest, while that pays."""
 
 import heapq
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,9 +20,10 @@ from sksearch._results.ledger import Jump, Ledger
 from sksearch._surrogate.beliefs import Beliefs
 from sksearch._trials import Fit, Trial
 
-_SMALLEST_BATCH, _FITS_PER_PLACE_IN_A_BATCH = 2, 10  # batches grow with the search
+_SMALLEST_BATCH, _LARGEST_BATCH = 2, 30
+_FITS_PER_PLACE_IN_A_BATCH = 10  # batches grow with the search
 _FRONT_RUNNERS = 30  # whose paused models stay in memory
-_CHECKED_RANKS = 0, 0.25, 0.5  # as shares of the opening, from the best
+_CHECKED_RANKS = 0, 0.4  # as shares of the opening, from the best
 
 
 @dataclass
@@ -127,9 +129,10 @@ class Race:
         return [*(each for each in lower if not judging.cannot_judge(ledger, each)), full]
 
     def _outlook(self, ledger: Ledger, beliefs: Beliefs, turn: int) -> Outlook | None:
-        if not self.entrants.alive(ledger) or not beliefs.update(ledger.observations, self._full):
+        alive = self.entrants.alive(ledger)
+        if not alive or not beliefs.update(ledger.observations, self._full):
             return None
-        field = self.entrants.field(ledger, beliefs, turn, with_new=self._room() > 0)
+        field = self.entrants.field(alive, ledger, beliefs, turn, with_new=self._room() > 0)
         return Outlook(ledger, beliefs, field, self.rungs, self._levels(ledger), self._fold_order)
 
     def _without_a_model(self) -> list[Trial]:
@@ -160,7 +163,7 @@ class Race:
 
     def _newcomers(self, outlook: Outlook, n: int) -> list[Trial]:
         """The best of the settings that `n_iter` still asks for, at the smallest budget."""
-        moves = outlook.moves(min(n, _FRONT_RUNNERS), may_jump=False, only_new=True)
+        moves = outlook.moves(min(n, _LARGEST_BATCH), may_jump=False, only_new=True)
         trials = self._trials_of(outlook, moves)
         self.sampler.enter([each.candidate for each in trials])
         level = outlook.levels[0]
@@ -178,18 +181,18 @@ class Race:
 
     def _finish(self, leader: int) -> list[Trial]:
         """The leader's other folds. Between batches of them it may yet be overtaken."""
-        ledger, account, n_groups = self.ledger, self._account, len(self.ledger.folds)
+        ledger, n_groups = self.ledger, len(self.ledger.folds)
         if not ledger.is_unfinished(leader, self._full):
             return []
         whole = self._trial(leader, self._full, n_groups)
         if self._affordable([whole]):
             return [self._trial(leader, self._full, self._batch_size())]
-        has_room = account.can_afford(self._as_bracket([whole]))
+        has_room = self._can_afford(Counter({self._full: len(whole.folds)}))
         return [whole] if has_room or ledger.best_at(self._full) is None else []
 
     def _batch_size(self) -> int:
         growing = len(self.ledger.log) // _FITS_PER_PLACE_IN_A_BATCH
-        automatic = min(max(_SMALLEST_BATCH, growing), _FRONT_RUNNERS)
+        automatic = min(max(_SMALLEST_BATCH, growing), _LARGEST_BATCH)
         return self.settings.batch_size or automatic
 
     def _room(self) -> float:
@@ -217,27 +220,24 @@ class Race:
             trials.setdefault(candidate, self._trial(candidate, move.level))
         return list(trials.values())
 
-    def _as_bracket(self, trials: list[Trial]) -> Bracket:
-        sizes, levels = [len(each.folds) for each in trials], [each.resources for each in trials]
-        return Bracket(tuple(sizes), tuple(levels), 1 / self.ledger.folds.n_folds)
+    def _can_afford(self, n_fits: Counter[int]) -> bool:
+        """So many at each budget."""
+        fraction = 1 / self.ledger.folds.n_folds
+        return self._account.can_afford(Bracket(tuple(n_fits.values()), tuple(n_fits), fraction))
 
     def _affordable(self, trials: list[Trial]) -> list[Trial]:
         """As many as leave room for the settings that are owed, and to finish a leader."""
         folds, chosen = self.ledger.folds, list[Trial]()
-        is_first = self.ledger.best_at(self._full) is None
+        has_winner = self.ledger.best_at(self._full) is not None
+        n_fits = Counter({self._full: folds.n_folds - has_winner})
+        n_owed = 0 if self._layout.is_endless else self._n_owed()
         for trial in trials:
-            wanted = self._as_bracket([*chosen, trial])
-            n_new = sum(each.candidate not in self.sampler.entered for each in [*chosen, trial])
-            n_owed = 0 if self._layout.is_endless else max(self._n_owed() - n_new, 0)
-            reserved = (
-                folds.n_folds - (not is_first),
-                round(n_owed * folds.group_fraction * folds.n_folds),
-            )
-            levels = *wanted.levels, self._full, self.rungs.levels[0]
-            if self._account.can_afford(
-                replace(wanted, sizes=(*wanted.sizes, *reserved), levels=levels)
-            ):
+            wanted = n_fits + Counter({trial.resources: len(trial.folds)})
+            n_left = max(n_owed - (trial.candidate not in self.sampler.entered), 0)
+            reserved = {self.rungs.levels[0]: round(n_left * folds.group_fraction * folds.n_folds)}
+            if self._can_afford(wanted + Counter(reserved)):
                 chosen.append(trial)
+                n_fits, n_owed = wanted, n_left
         return chosen
 
     def _batch(self, trials: list[Trial]) -> Batch:

@@ -5,9 +5,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from sksearch._fold_groups import FoldGroups
 from sksearch._space.candidates import Candidates
+from sksearch._space.space import Space
 from sksearch._surrogate.cells import Cells
 from sksearch._surrogate.gaussian_process import GaussianProcess, Prediction
 from sksearch._surrogate.kernel import Inputs, Kernel
@@ -18,6 +20,10 @@ ALL_FOLDS = -1  # in place of a group of folds: the mean over all of them
 _MOST_OBSERVATIONS, _MOST_FOR_KERNEL_FIT = 250, 150
 _GROWTH_BETWEEN_KERNEL_FITS, _STEPS_OF_A_KERNEL_FIT = 1.3, 8
 _RATIO_OF_A_UNIT_GAP = 27  # between two budgets
+
+
+def observations_needed(space: Space) -> int:
+    return space.n_varying + 3  # d + 2, with the budget as a dimension
 
 
 class Beliefs:
@@ -36,7 +42,7 @@ class Beliefs:
         self._seen: list[Observation] = []
         self._observed = np.empty((0, 4))  # the same as an array
         self._evidence_at_kernel_fit, self.is_usable, self.full = 0.0, False, 0
-        self.n_needed = candidates.space.n_varying + 3  # d + 2, with the budget as a dimension
+        self.n_needed = observations_needed(candidates.space)
         # Each group's share in the log loss of the mean. A fold with a larger loss has more.
         self.fold_shares = folds.weights.fractions
 
@@ -75,8 +81,9 @@ class Beliefs:
             return False
         y, order = (log_loss - self._centre) / self._spread, np.arange(len(log_loss))
         if len(y) > _MOST_FOR_KERNEL_FIT:
-            order = _by_usefulness(levels, y)[:_MOST_OBSERVATIONS]
-        names = names[order]
+            order = _by_usefulness(levels, _by_setting(names, levels, groups, y))
+            order = order[:_MOST_OBSERVATIONS]
+        self.names_known = names = names[order]  # a model of bounded size forgets the others
         inputs = self._inputs(self.codes(names.tolist()), names, levels[order], groups[order])
         # A score counts by its budget, since the large ones show what the small ones are worth.
         evidence = np.sqrt(levels / self.full).sum()
@@ -134,6 +141,18 @@ class Beliefs:
         where = np.asarray([self.full] if levels is None else levels), np.asarray(groups)
         inputs = self._inputs(codes, np.asarray(names), *where)
         return self._process.predict(inputs, self._centre, self._spread)
+
+
+def _by_setting(
+    names: np.ndarray, levels: np.ndarray, groups: np.ndarray, y: np.ndarray
+) -> np.ndarray:
+    """For each observation, how its setting does at that budget, whichever folds it has had."""
+    on_fold, of_setting = (
+        np.unique(levels * (each.max() + 1) + each, return_inverse=True)[1]
+        for each in (groups, names)
+    )
+    beyond_fold = y - ndimage.median(y, on_fold, np.arange(on_fold.max() + 1))[on_fold]
+    return (np.bincount(of_setting, beyond_fold) / np.bincount(of_setting))[of_setting]
 
 
 def _by_usefulness(levels: np.ndarray, y: np.ndarray) -> np.ndarray:

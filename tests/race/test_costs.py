@@ -43,10 +43,11 @@ class Counting(BaseEstimator):
 def test_of_equal_prospects_the_cheap_ones_get_the_fits(Search):
     def share_of_dear_fits(counts):
         grid, fits = {"a": range(30), "is_dear": [False, True]}, np.zeros(2)
-        for seed in range(3):
+        for seed in range(6):
             search = Search(Counting(counts=counts), grid, random_state=seed)
             results = search.fit(np.arange(1000)[:, None]).cv_results_
-            fits += np.bincount(results["param_is_dear"].astype(int), results["n_folds"])
+            later = results["n_folds"] - 1  # the opening knows no costs yet
+            fits += np.bincount(results["param_is_dear"].astype(int), later)
         return fits[1] / fits.sum()
 
     assert share_of_dear_fits(counts=True) < share_of_dear_fits(counts=False) - 0.1

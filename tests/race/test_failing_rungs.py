@@ -26,11 +26,13 @@ def best_score():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("racing", [True, False])
 def test_smote_on_too_few_rows_costs_a_few_fits_and_no_warning(Search, racing, best_score):
-    options = {"min_resources": 30, "racing": racing}
-    search = Search(MODEL, GRID, cv=3, scoring="roc_auc", random_state=0, **options).fit(*DATA)
-    results = search.cv_results_
-    is_smallest = results["n_resources"] == search.min_resources_
-    assert results["n_folds"][is_smallest].sum() <= 6 * 3
-    assert np.isnan(results["mean_test_score"][is_smallest]).all()
-    assert cost(search) <= 16
-    assert search.best_score_ > best_score - 0.005
+    options, scores = {"min_resources": 30, "racing": racing, "scoring": "roc_auc"}, []
+    for seed in range(3):
+        search = Search(MODEL, GRID, cv=3, random_state=seed, **options).fit(*DATA)
+        results = search.cv_results_
+        is_smallest = results["n_resources"] == search.min_resources_
+        assert results["n_folds"][is_smallest].sum() <= 6 * 3
+        assert np.isnan(results["mean_test_score"][is_smallest]).all()
+        assert cost(search) <= 16
+        scores.append(search.best_score_)
+    assert np.median(scores) > best_score - 0.005

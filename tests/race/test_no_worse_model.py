@@ -1,7 +1,5 @@
 """Searches in which skipping fits can lose the model that scikit-learn would have chosen."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.stats import randint, uniform
@@ -11,11 +9,14 @@ from sklearn.ensemble import RandomForestClassifier
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 from sklearn.tree import DecisionTreeClassifier
 
-from sksearch import HyperbandSearchCV, HyperJumpSearchCV
+from sksearch import HarmonicaSearchCV, HyperbandSearchCV, HyperJumpSearchCV
+from sksearch._race.outlook import Outlook
+from sksearch._surrogate import beliefs
 from tests.helpers import (
     GRID,
     NO_DATA,
     ONE_FOLD,
+    Formula,
     RowSpy,
     bowl,
     cost,
@@ -142,11 +143,11 @@ def test_small_budgets_lose_their_say_when_they_mislead(Search):
 @RACERS
 def test_curves_that_cross_give_a_better_model_than_random_search_at_that_cost(Search):
     tables = pytest.importorskip("benchmarks.tables")
-    table = tables.Table(Path(tables.__file__).with_name("crossing_curves.csv"))
+    table = tables.Table(tables.CROSSING_CURVES)
     options = {"resource": "budget", "cv": ONE_FOLD, "refit": False, "n_iter": 30}
     runs = [
         table.run(Search(table.estimator(), table.grid, random_state=seed, **options))
-        for seed in range(8)
+        for seed in range(24)
     ]
     assert np.mean([excess for _, excess in runs]) < table.excess_of_random_search(30 // 3)
 
@@ -175,11 +176,42 @@ def test_n_iter_of_the_size_of_a_grid_draws_all_of_it(Search, splits):
 
 @RACERS
 def test_an_easy_grid_ends_sooner_than_a_rugged_one(Search, splits):
-    def total_cost(size):
-        def score(p):
-            return bowl(p.a, p.b) + size * luck(p.a, p.b)
-
+    def total_cost(score):
         searches = (formula_search(Search, score, WIDE, random_state=seed) for seed in range(4))
         return sum(cost(search.fit(*NO_DATA)) for search in searches)
 
-    assert total_cost(0) < total_cost(0.05)
+    rugged = total_cost(lambda p: 0.85 + 0.05 * bowl(p.a, p.b) + 0.02 * luck(p.a, p.b, p.steps))
+    assert 1.2 * total_cost(lambda p: bowl(p.a, p.b)) < rugged
+
+
+class Wide(Formula):
+    """A few bad values ruin it, the rest matters little, and the folds differ in hardness."""
+
+    @staticmethod
+    def loss(params):
+        values = np.array([params[f"x{i}"] for i in range(14)])
+        return 1 + 0.03 * np.sum((values - 2) ** 2) + 10 * np.sum(values[:8] == 0)
+
+    def score(self, X, y=None):
+        return -self.loss(vars(self)) * (1 + 0.2 * X[0, 0]) * (1 + 0.01 * luck(*self.key(X)))
+
+    def key(self, X):
+        return [X[0, 0], *(vars(self)[f"x{i}"] for i in range(14))]
+
+
+def test_a_setting_whose_scores_the_model_has_forgotten_never_leads(monkeypatch):
+    monkeypatch.setattr(beliefs, "_MOST_OBSERVATIONS", 40)
+    monkeypatch.setattr(beliefs, "_MOST_FOR_KERNEL_FIT", 40)
+    n_forgotten, look = [], Outlook.__post_init__
+
+    def checked(outlook):
+        look(outlook)
+        known = {*outlook.beliefs.names_known, outlook.ledger.best_at(27)}
+        n_forgotten.append(len(set(outlook.field.tried) - known))
+        assert outlook.field.tried[outlook.leader] in known
+
+    monkeypatch.setattr(Outlook, "__post_init__", checked)
+    space, X = {f"x{i}": range(4) for i in range(14)}, np.arange(3.0)[:, None]
+    options = {"cv": 3, "racing": True, "resource": "steps", "refit": False, "random_state": 0}
+    HarmonicaSearchCV(Wide(id), space, **options).fit(X)
+    assert max(n_forgotten) > 100

@@ -53,7 +53,8 @@ def test_it_is_the_grids_table_with_estimates_in_the_gaps(Search, grid_search):
     np.testing.assert_allclose(ours[scores][~ours.is_estimate], theirs[scores][~ours.is_estimate])
     for name in ("test_accuracy", "test_r2", "train_accuracy"):
         errors = ours[f"mean_{name}"] - theirs[f"mean_{name}"]
-        assert errors.abs().mean() < theirs[f"mean_{name}"].std()
+        tolerance = 1.25 if name == "test_r2" else 0.8  # R² of class labels is mostly noise
+        assert errors.abs().mean() < tolerance * theirs[f"mean_{name}"].std()
         folds = ours.filter(regex=f"split.*{name}")
         np.testing.assert_allclose(folds.mean(axis=1), ours[f"mean_{name}"])
     assert spearmanr(ours.mean_test_accuracy, theirs.mean_test_accuracy)[0] > 0.6
