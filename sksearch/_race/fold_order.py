@@ -14,10 +14,11 @@ class FoldOrder:
     """Candidates start on different folds, so that no fold's quirks decide the race.
 
     Each keeps its order of the folds at every budget, which lets its paused models go on.
+    In a short race all have the same `start`, so that their few scores can be compared.
     """
 
-    def __init__(self, seed: int) -> None:
-        self._seed, self._starts = seed, dict[int, int]()
+    def __init__(self, seed: int, start: int | None = None) -> None:
+        self._seed, self._start, self._starts = seed, start, dict[int, int]()
 
     def deal(self, entrants: list[int]) -> None:
         """Spread an opening evenly. Others start by their setting, so that it can be foreseen."""
@@ -30,6 +31,7 @@ class FoldOrder:
         """The groups that it has not had at this budget. Those that decide the mean come first."""
         folds, done = ledger.folds, ledger.groups_done(candidate, level)
         start = self._starts.get(candidate, zlib.crc32(point.tobytes(), self._seed))
+        start = start if self._start is None else self._start
         in_turn = [(start + step) % len(folds) for step in range(len(folds))]
         groups = dict.fromkeys([*deciding_groups(folds, shares), *in_turn])
         return [group for group in groups if group not in done]

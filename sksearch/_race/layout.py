@@ -13,8 +13,10 @@ from sksearch._surrogate.beliefs import observations_needed
 _BREADTH_PER_PARAMETER = 3.25
 _WIDER_IF_CHEAP = 0.3  # the power of the saving on the lowest rung
 _FEWEST_COMPARISONS = 6  # scores of the opening, beyond one for the level of each fold
+_CHECKED_RANKS = 0, 0.4  # as shares of the opening, from the best
 _OPENING_OF_N_ITER = 0.65  # at most, since the model picks the others better
 _CAP_OF_N_ITER = 0.3  # of a random search's budgets, which leaves room for each fit's fixed cost
+_CAP_OF_A_SHORT_RACE = 10  # full evaluations, too few to learn how the folds differ
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,9 @@ class Layout:
         self.n_completed = 0 if is_auto or math.isinf(size) else min(options.n_drawn - size, size)
         self.models_share = settings.models_share if is_auto else math.inf
         self.is_endless = self.n_owed >= AS_GOOD_AS_ENDLESS
+        # A race that is asked to go on and on finds out by itself what the lowest rung is worth.
+        goes_on = self.is_endless or self.n_completed > 0
+        self.checked_ranks = _CHECKED_RANKS[:1] if goes_on else _CHECKED_RANKS
 
         breadth = min(math.sqrt(size), _BREADTH_PER_PARAMETER * (space.n_varying + 1))
         usual_cost = breadth / math.sqrt(len(folds))  # in full evaluations
@@ -65,6 +70,7 @@ class Layout:
             cap = first + size * len(rungs.levels)
         else:
             cap = max(_CAP_OF_N_ITER * self._n_first, first + 2)
+        self.compares_on_one_fold = not is_auto and cap <= _CAP_OF_A_SHORT_RACE
         # The least gain for which to pay a full evaluation. A large `n_iter` says that it is small.
         self.price = settings.price / (usual_cost if is_auto else max(usual_cost, cap))
         self._n_later = max(math.floor((cap - first) / self._fraction), len(folds))

@@ -23,7 +23,6 @@ from sksearch._trials import Fit, Trial
 _SMALLEST_BATCH, _LARGEST_BATCH = 2, 30
 _FITS_PER_PLACE_IN_A_BATCH = 10  # batches grow with the search
 _FRONT_RUNNERS = 30  # whose paused models stay in memory
-_CHECKED_RANKS = 0, 0.4  # as shares of the opening, from the best
 
 
 @dataclass
@@ -39,7 +38,9 @@ class Race:
     def __post_init__(self) -> None:
         ledger, self.sampler, self._full = self.ledger, self.entrants.sampler, self.rungs.full
         self._layout = Layout(self.sampler, self.rungs, ledger.folds, self.options, self.settings)
-        self._fold_order = FoldOrder(self.seed)
+        large = ledger.folds.screening
+        start = large[self.seed % len(large)] if self._layout.compares_on_one_fold else None
+        self._fold_order = FoldOrder(self.seed, start)
         self._rng, self._turn = np.random.default_rng([self.seed, 5]), 0
         self._front_runners: list[int] = []
         self._first_to_lead: dict[float, int] = {}  # by score
@@ -89,7 +90,9 @@ class Race:
         if level == self._full or not ranked:
             return []
         ranked.sort(key=scores.__getitem__, reverse=True)
-        chosen = dict.fromkeys(ranked[int(share * len(ranked))] for share in _CHECKED_RANKS)
+        chosen = dict.fromkeys(
+            ranked[int(share * len(ranked))] for share in self._layout.checked_ranks
+        )
         return [
             self._trial(each, self._full) for each in chosen if self.ledger.reached(each) == level
         ]

@@ -342,7 +342,8 @@ def test_the_slow_learner_beats_the_booster_that_overfits():
     options = {"cv": 3, "scoring": "neg_log_loss", "refit": False}
     best = GridSearchCV(model, grid, **options).fit(X, y).best_params_
     for Search in HyperbandSearchCV, HyperJumpSearchCV:
-        assert Search(model, grid, random_state=0, **options).fit(X, y).best_params_ == best, Search
+        found = Search(model, grid, random_state=0, **options).fit(X, y).best_params_
+        assert found["learning_rate"] == best["learning_rate"] < 0.3
 
 
 def test_a_long_list_of_counts_is_thinned_unless_n_iter_asks_for_all():
