@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from inspect import signature
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +20,14 @@ from sksearch._compat import num_samples
 Borrow = Callable[[Callable[[], Any], int], Any]
 
 
+class FitLabel(NamedTuple):
+    """For what a model prints."""
+
+    number: int  # of the setting
+    fold: int
+    params: dict[str, Any]
+
+
 @dataclass(frozen=True)
 class FitContext:
     """What a model may need to know to keep out of the way of other fits."""
@@ -28,6 +36,12 @@ class FitContext:
     scorer: Any = None  # None for the refit
     is_trained_directly: bool = True  # False inside a wrapper that we do not look through
     n_threads: int | None = None
+    label: FitLabel | None = None
+
+
+class LeanOptions(NamedTuple):
+    only_predicts: bool  # whether no more will be asked of the fitted model
+    borrow: Borrow | None  # for the data on the model's device; it gives None if they do not fit
 
 
 class Adapter:
@@ -103,6 +117,31 @@ class Adapter:
     ) -> None:
         """As `model.fit`, on the binned data set that `borrow` gives."""
         raise NotImplementedError
+
+    def has_lean_epochs(self, model: Any) -> bool:
+        """Whether `fit_leanly` applies."""
+        return False
+
+    def fit_leanly(
+        self, model: Any, data: tuple[Any, ...], params: dict[str, Any], options: LeanOptions
+    ) -> None:
+        """As `model.fit`, without the work that changes no weight."""
+        raise NotImplementedError
+
+    def lean_refit(self, model: Any) -> AbstractContextManager[Any]:
+        """Inside it, the model's next `fit` is quicker, and gives the same in every respect."""
+        return nullcontext()
+
+    def free_memory(self, model: Any) -> int:
+        """In bytes, on the device that it trains on. Zero for the host's own."""
+        return 0
+
+    def check_device(self, name: Any) -> None:
+        """Raise ValueError unless the library can train there."""
+
+    def obstacle(self, model: Any, request: TrainingRequest) -> str | None:
+        """Why one fit cannot serve several counts, if these are to be the budget all the same."""
+        return None
 
     def tiny_model(self, like: Any) -> Any:
         """A quick, seeded model of this kind, on which a shortcut can test itself."""

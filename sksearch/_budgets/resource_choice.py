@@ -32,7 +32,7 @@ class ResourceRequest:
     n_train: int
     classes: np.ndarray | None
     cuts_small_data: bool
-    shared: dict[str, int]  # the largest value of a searched count, if one fit serves all
+    shared: dict[str, int]  # the largest value of a searched count, if it may be the budget
 
     def resolve(self) -> Resource:
         name = self._automatic_name() if self.name == "auto" else self._effective_name()

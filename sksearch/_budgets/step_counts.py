@@ -25,15 +25,22 @@ def step_parameter(estimator: Any) -> str | None:
 
 def shares_fits(estimator: Any, fit_params: dict[str, Any], scorer: Any) -> bool:
     """As far as can be told without data. Each fit checks again."""
-    prefix, model = inner_model(estimator)
-    if prefix and not can_unwrap(estimator):
+    if inner_model(estimator)[0] and not can_unwrap(estimator):
         return False
-    routed = params_reaching(fit_params, prefix)
-    adapter = adapter_for(model)
-    request = TrainingRequest(
-        None, None, routed, seed=0, parameter=adapter.step_parameter(model), scorer=scorer
-    )
-    return adapter.can_share(model, request)
+    return adapter_of(estimator).can_share(*_model_and_request(estimator, fit_params, scorer))
+
+
+def obstacle_to_sharing(estimator: Any, fit_params: dict[str, Any], scorer: Any) -> str | None:
+    """Why one fit cannot serve several counts, if these are to be the budget all the same."""
+    return adapter_of(estimator).obstacle(*_model_and_request(estimator, fit_params, scorer))
+
+
+def _model_and_request(
+    estimator: Any, fit_params: dict[str, Any], scorer: Any
+) -> tuple[Any, TrainingRequest]:
+    prefix, model = inner_model(estimator)
+    routed, name = params_reaching(fit_params, prefix), adapter_for(model).step_parameter(model)
+    return model, TrainingRequest(None, None, routed, seed=0, parameter=name, scorer=scorer)
 
 
 def is_count(value: Any) -> bool:

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from sksearch._budgets.adapter import FitContext
+from sksearch._budgets.adapter import FitContext, FitLabel
 from sksearch._budgets.freezing import PausedModel
 from sksearch._budgets.libraries import adapter_for
 from sksearch._budgets.libraries.sklearn_settings import lacks_a_seed
@@ -25,6 +25,7 @@ def seeded_fit(
     owns_globals: bool = True,
     first_number: int = 0,
     but_for: Any = None,
+    label: FitLabel | None = None,
 ) -> Iterator[None]:
     """Seed what fitting and scoring may draw from, and leave the global generators as they were.
 
@@ -34,7 +35,7 @@ def seeded_fit(
     with ExitStack() as stack:
         for model in (each for each in nested_models(estimator) if each is not but_for):
             adapter = adapter_for(model)
-            context = FitContext(seed, scorer, model is estimator, n_threads)
+            context = FitContext(seed, scorer, model is estimator, n_threads, label)
             stack.enter_context(adapter.isolate(model, context))
             owns_globals |= adapter.runs_one_at_a_time
         if seed is not None:

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from sksearch._budgets.configuring import configured
-from sksearch._budgets.libraries import check_can_be_split
+from sksearch._budgets.libraries import adapter_for, check_can_be_split
 from sksearch._budgets.wrappers import inner_model
 from sksearch._compat import safe_split
 from sksearch._execution.driver.clock import Deadline, as_seconds
@@ -149,6 +149,8 @@ def check_devices(devices: Any, variants: list[Any]) -> None:
                 f"devices needs a model with a device parameter, such as a skorch net, and "
                 f"{type(model).__name__} has none. Use devices=None."
             )
+        for name in devices:
+            adapter_for(model).check_device(name)
 
 
 def check_rows_can_be_taken(estimator: Any, inputs: Inputs, fold: Fold) -> None:

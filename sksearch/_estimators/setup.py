@@ -22,7 +22,7 @@ from sksearch._race.problem import Problem
 from sksearch._randomness import derive_seed
 from sksearch._resource import SMALLEST_FOLD_WORTH_CUTTING
 from sksearch._results.outcome import Scores
-from sksearch._sharing.families import Families, shared_counts
+from sksearch._sharing.families import Families, searched_counts
 from sksearch._space.candidates import Candidates
 
 
@@ -51,7 +51,9 @@ def set_up(
     is_auto = arguments.racing == arguments.n_brackets == "auto"
     racing = is_auto and samples and space.size >= SMALLEST_GRID_WORTH_CUTTING or arguments.racing
     has_few_rows = subsets.longest < SMALLEST_FOLD_WORTH_CUTTING and racing is not True
-    counts = shared_counts(execution.estimator, space, by_branch, inputs) if execution.share else {}
+    counts = (
+        searched_counts(execution.estimator, space, by_branch, inputs) if execution.share else {}
+    )
     families = Families(candidates, counts, takes_all=wants_all or has_few_rows)
     resource = ResourceRequest(
         arguments.resource,

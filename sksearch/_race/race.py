@@ -100,8 +100,8 @@ class Race:
     def _next_trials(self) -> list[Trial]:
         """Those that pay, or else those that are owed. None are left when the race is over."""
         self._turn += 1
-        if retries := self._affordable(self._retries()):
-            return retries
+        if trials := self._affordable(self._retries() or self._free_promotions()):
+            return trials
         if (outlook := self._outlook(self.ledger, self.beliefs, self._turn)) is None:
             return self._without_a_model()
         tried = outlook.field.tried
@@ -162,6 +162,14 @@ class Race:
             self._trial(each, next(level for level in levels if level > ledger.reached(each)))
             for each in self.sampler.entered
             if 0 < ledger.reached(each) < self._full and ledger.deserves_retry(each)
+        ]
+
+    def _free_promotions(self) -> list[Trial]:
+        """A model that has stopped by itself is at the full budget already."""
+        return [
+            self._trial(each, self._full)
+            for each in self._front_runners
+            if self.ledger.reached(each) < self._full and self.ledger.has_stopped(each)
         ]
 
     def _newcomers(self, outlook: Outlook, n: int) -> list[Trial]:

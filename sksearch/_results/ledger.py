@@ -20,6 +20,7 @@ class Result:
     scores: dict[int, float]
     may_be_budgets_fault: bool = False  # whether a larger budget might cure the failure
     continuable: bool = False
+    has_stopped: bool = False  # on its latest folds
     work: float | None = None  # that the model counted
     served: tuple[tuple[int, int], ...] = ()  # the rows that its fits gave
 
@@ -213,6 +214,11 @@ class Ledger:
         """Whether its last evaluation failed in a way that may be the budget's fault."""
         last = self._last_result(candidate)
         return last is not None and last.may_be_budgets_fault
+
+    def has_stopped(self, candidate: int) -> bool:
+        """Whether its last evaluation ended early, and would be the same at any larger budget."""
+        last = self._last_result(candidate)
+        return last is not None and last.has_stopped and not last.failed
 
     def is_unfinished(self, candidate: int, full: int) -> bool:
         """Whether it has neither had every fold at the full budget nor failed for good."""

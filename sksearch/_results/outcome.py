@@ -18,6 +18,7 @@ class Outcome:
     fit_error: str | None = None
     score_error: str | None = None
     continuable: bool = False
+    has_stopped: bool = False  # by itself, so that a larger budget costs nothing
     work: float | None = None  # by the model's own counters, in any unit
 
     @property

@@ -67,6 +67,12 @@ class Cache:
         with self._lock:
             self._size -= self._entries.pop(key, (None, 0))[1]
 
+    def clear(self) -> bool:
+        """Whether it held anything."""
+        with self._lock:
+            held, self._entries, self._size = self._entries, OrderedDict(), 0
+        return bool(held)
+
     def make_room(self, size: int) -> None:
         with self._lock:
             while self._entries and self._size + size > self.limit:

@@ -1,6 +1,7 @@
 """Rules in a row. Each serves what it can, and a plain fit serves the rest."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 from sksearch._sharing.fold_data import FoldData
@@ -50,7 +51,11 @@ class Chain:
                     return
             except Exception as error:
                 self.give_way(rule, error)
-        setting.base.fit(*data, **setting.fit_params)
+        with ExitStack() as stack:
+            for rule, inner, key in self.applied(setting):
+                if key:
+                    stack.enter_context(rule.around_refit(inner, setting.base))
+            setting.base.fit(*data, **setting.fit_params)
 
     def key(self, rule: Rule, setting: Setting) -> Setting | None:
         """None if the rule stands aside."""

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sksearch._budgets.configuring import configured
-from sksearch._budgets.step_counts import is_count, shares_fits, step_parameter
+from sksearch._budgets.step_counts import is_count, obstacle_to_sharing, shares_fits, step_parameter
 from sksearch._inputs import Inputs
 from sksearch._space.candidates import Candidates
 from sksearch._space.dimensions import Choice, Dimension, every_coordinate, identity_of
@@ -16,21 +16,32 @@ from sksearch._space.space import Space
 _MOST_LISTED, _MOST_DRAWN, _MOST_IF_EXHAUSTIVE = 64, 12, 10_000
 
 
+class Counted(NamedTuple):
+    parameter: str  # that counts trees or epochs
+    obstacle: str | None = None  # to one fit serving several of its values
+
+
 class Families:
     """As a region of the space it holds each family's largest count, which stands for the rest.
 
-    `names` has the parameter that counts by branch.
+    `counted` is by branch. Where there is an obstacle, each setting is a family by itself.
     """
 
-    def __init__(self, candidates: Candidates, names: dict[int, str], takes_all: bool) -> None:
+    def __init__(
+        self, candidates: Candidates, counted: dict[int, Counted], takes_all: bool
+    ) -> None:
         self._candidates, self._space = candidates, candidates.space
         takes_all = takes_all and self._space.size <= _MOST_IF_EXHAUSTIVE
-        self._columns: dict[int, int] = {}  # by branch
+        self._counted: dict[int, int] = {}  # the columns, by branch
         self._counts: dict[int, dict[int, float]] = {}  # by branch: ascending, with coordinates
-        for branch, columns in enumerate(self._space.columns_by_branch()):
-            column = columns.get(names.get(branch, ""))
-            if column and (counts := _counts_in(self._space.dimensions[column], takes_all)):
-                self._columns[branch], self._counts[branch] = column, counts
+        for branch, (name, _) in counted.items():
+            column = self._space.columns_by_branch()[branch][name]
+            if counts := _counts_in(self._space.dimensions[column], takes_all):
+                self._counted[branch], self._counts[branch] = column, counts
+        self._columns = {
+            b: column for b, column in self._counted.items() if not counted[b].obstacle
+        }
+        self.unshared = next((each for each in counted.values() if each.obstacle), None)
         self.size = sum(
             math.prod(
                 float(self._space.dimensions[column].size)
@@ -50,8 +61,8 @@ class Families:
 
     def largest_counts(self) -> dict[str, int]:
         """For the parameter that counts in every branch, if there is one."""
-        names = {self._space.dimensions[column].name for column in self._columns.values()}
-        if len(names) != 1 or len(self._columns) < self._space.n_branches:
+        names = {self._space.dimensions[column].name for column in self._counted.values()}
+        if len(names) != 1 or len(self._counted) < self._space.n_branches:
             return {}
         return {names.pop(): max(map(max, self._counts.values()))}
 
@@ -71,8 +82,11 @@ class Families:
     def contains(self, points: np.ndarray) -> np.ndarray:
         return (self.stand_ins(points) == points).all(axis=1, where=~np.isnan(points))
 
+    def _branch_of(self, candidate: int) -> int:
+        return self._space.branch_of(self._candidates.points[candidate])
+
     def count_of(self, candidate: int) -> tuple[str, int] | None:
-        column = self._columns.get(self._space.branch_of(self._candidates.points[candidate]))
+        column = self._counted.get(self._branch_of(candidate))
         if column is None:
             return None
         name = self._space.dimensions[column].name
@@ -81,7 +95,8 @@ class Families:
 
     def key(self, candidate: int) -> Hashable:
         """The same for all members of a family."""
-        name, _ = self.count_of(candidate) or ("", 0)
+        is_shared = self._branch_of(candidate) in self._columns
+        name, _ = is_shared and self.count_of(candidate) or ("", 0)
         return frozenset(c for c in self._candidates.choices[candidate].items() if c[0] != name)
 
     def smaller(self, candidate: int) -> list[int]:
@@ -99,10 +114,9 @@ class Families:
         return identity_of(dict(sorted(own.items()))) == identity_of(nearest)
 
     def _find_smaller(self, candidate: int) -> list[int]:
-        candidates, found = self._candidates, []
-        if self._is_in_the_space(candidate) and (counted := self.count_of(candidate)):
-            branch = self._space.branch_of(candidates.points[candidate])
-            column = self._columns[branch]
+        candidates, found, branch = self._candidates, [], self._branch_of(candidate)
+        column, counted = self._columns.get(branch), self.count_of(candidate)
+        if column and counted and self._is_in_the_space(candidate):
             for count, coordinate in self._counts[branch].items():
                 if count < counted[1]:
                     point = candidates.points[candidate].copy()
@@ -126,17 +140,19 @@ def _counts_in(dimension: Dimension, takes_all: bool) -> dict[int, float]:
     return dict(sorted((int(count), coordinate) for coordinate, count in values.items()))
 
 
-def shared_counts(
+def searched_counts(
     estimator: Any, space: Space, variants: list[list[Any]], inputs: Inputs
-) -> dict[int, str]:
-    """By branch, the parameter that counts trees or epochs, if one fit can serve its values."""
-    found = {}
+) -> dict[int, Counted]:
+    """By branch, the count that one fit can serve all values of, or that is a budget anyway."""
+    found, given = {}, (inputs.fit_params, inputs.scorer)
     for branch, columns in enumerate(space.columns_by_branch()):
         name, *others = set(map(step_parameter, variants[branch]))
-        if others or name not in columns:
+        if others or name is None or name not in columns:
             continue
         examples = space.structural_examples(branch, all_categories=True)
         estimators = (configured(estimator, params) for params in examples)
-        if any(shares_fits(each, inputs.fit_params, inputs.scorer) for each in estimators):
-            found[branch] = str(name)
+        if any(shares_fits(each, *given) for each in estimators):
+            found[branch] = Counted(name)
+        elif obstacle := obstacle_to_sharing(variants[branch][0], *given):
+            found[branch] = Counted(name, obstacle)
     return found

@@ -8,11 +8,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from sklearn import neighbors
 
+from sksearch._budgets.adapter import FitLabel
 from sksearch._budgets.preprocessing import TrainingData
 from sksearch._budgets.training import seeded_fit
 from sksearch._budgets.wrappers import inner_model
 from sksearch._inputs import Inputs
 from sksearch._sharing.cache import Cache
+from sksearch._trials import Fit
 
 Side = Literal["test", "train"]
 _MEASURING_DISTANCES = (
@@ -40,6 +42,7 @@ class Workspace:
     fold_key: Hashable = None  # the same for the same rows
     demand_now: Demand = Demand()  # of the fits that follow at once
     demand_later: Demand = Demand()  # likely, once the other folds have had a turn
+    params: dict[Fit, dict[str, Any]] = field(default_factory=dict)  # as the user names them
     is_self_test: bool = False
     n_threads: int | None = None
     device: Any = None
@@ -93,7 +96,9 @@ class FoldData:
         workspace = self.workspace
         return workspace.cache.get((self.key, name), build, workspace.cache_seconds, **options)
 
-    def isolated(self, estimator: Any, but_for: Any = None) -> AbstractContextManager[None]:
+    def isolated(
+        self, estimator: Any, but_for: Any = None, fit: Fit | None = None
+    ) -> AbstractContextManager[None]:
         """Around fitting and scoring an estimator: its device, its seeds, threads and files."""
         workspace = self.workspace
         if workspace.device is not None:
@@ -106,6 +111,7 @@ class FoldData:
             owns_globals=False,  # the task has borrowed them, if it may
             first_number=self.n_models_before,
             but_for=but_for,
+            label=fit and FitLabel(fit.candidate, fit.fold, workspace.params.get(fit, {})),
         )
 
 

@@ -14,7 +14,7 @@ def fit_plainly(settings: list[Setting], data: FoldData) -> Served:
     for setting in settings:
         model = setting.build()
         request = request_for(model, data)
-        with data.isolated(model):
+        with data.isolated(model, fit=setting.fit):
             try:
                 with interrupts_resurface():
                     model, _ = train(model, request, None)

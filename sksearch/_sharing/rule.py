@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Protocol
@@ -93,6 +94,10 @@ class Rule:
     def refit(self, setting: Setting, data: tuple[Any, ...]) -> Any:
         """A true model of all the rows, where the rule has a quicker way to one; or else None."""
         return None
+
+    def around_refit(self, setting: Setting, estimator: Any) -> AbstractContextManager[Any]:
+        """Entered while the `estimator` that holds the setting's model is fitted on all rows."""
+        return nullcontext()
 
     def example(self, setting: Setting) -> Example | None:
         """Tiny models like this one, if the rule leans on a library's insides."""

@@ -48,7 +48,13 @@ class Runner:
         folds = [*(earlier.scores if earlier else ()), *trial.folds]
         served = tuple((each.candidate, each.resources) for each in rows)
         scores = ledger.best_scores(served, folds, ledger.driving_metric)
-        result = Result(scores, continuable=continuable, work=outcomes[0].work, served=served)
+        result = Result(
+            scores,
+            continuable=continuable,
+            has_stopped=all(outcome.has_stopped for outcome in outcomes),
+            work=outcomes[0].work,
+            served=served,
+        )
         if not result.failed or self.dispatcher.timed_out[trial.candidate, trial.resources]:
             return result
         # More steps do not cure a model that has diverged, so it gets one more chance only.

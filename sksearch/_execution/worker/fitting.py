@@ -39,6 +39,7 @@ def run_task(job: Job, task: Task) -> Reply:
             cache=Cache(job.cache.limit) if task.is_repeat else job.cache,
             seed=seed,
             fold_key=(task.last.fold, len(task.train)),
+            params={order.fit: order.params for order in task.orders},
             demand_now=task.demand_now,
             demand_later=task.demand_later,
             n_threads=job.threads_per_fit,
@@ -89,6 +90,7 @@ def _outcome(job: Job, fit: Fit, fitted: Fitted) -> Outcome:
     if fitted.error:
         return Outcome(fit_error=describe(fitted.error))
     outcome, workspace = Outcome(continuable=fitted.paused is not None), fitted.data.workspace
+    outcome.has_stopped = bool(fitted.paused and fitted.paused.has_stopped)
     score, scores = FoldScorer(job.inputs, outcome, describe), dict(fitted.scores)
     outcome.score_time = fitted.score_time
     if not fitted.is_fresh and len(scores) < len(workspace.sides):

@@ -5,6 +5,7 @@ from sksearch._sharing.rules.binning import Binning
 from sksearch._sharing.rules.checks import Checks
 from sksearch._sharing.rules.counts import Counts
 from sksearch._sharing.rules.duplicates import Duplicates, FeatureCounts
+from sksearch._sharing.rules.epochs import Epochs
 from sksearch._sharing.rules.forests import Forests
 from sksearch._sharing.rules.limits import UnreachedLimits
 from sksearch._sharing.rules.neighbours import Neighbours
@@ -32,5 +33,6 @@ RULES: list[Rule] = [
     Binning(),
     Stages(),
     Checks(),
+    Epochs(),
     Counts(),
 ]

@@ -84,7 +84,7 @@ def _train_to_each(group: list[Setting], data: FoldData) -> Served:
         def prepare(count: int) -> tuple[Any, TrainingRequest]:
             setting = by_count[count][0]
             model, steps = setting.build(), budgets[setting]
-            stack.enter_context(data.isolated(model))
+            stack.enter_context(data.isolated(model, fit=setting.fit))
             pauses = steps.will_pause and setting is last
             fields = {"parameter": steps.parameter, "full": steps.full, "will_pause": pauses}
             request = request_for(model, data, target=count, **fields)

@@ -16,6 +16,7 @@ from sksearch._sharing.fold_data import FoldData, PassedOn
 from sksearch._sharing.rule import Rest, Rule, Served
 from sksearch._sharing.self_test import has_checked_versions
 from sksearch._sharing.setting import Setting
+from sksearch._trials import Fit
 
 _VECTORISERS = CountVectorizer, TfidfVectorizer
 _OF_THE_ANALYSER = "analyzer", "lowercase", "ngram_range", "strip_accents", "token_pattern"
@@ -43,8 +44,10 @@ class Terms(Rule):
 
 class _Analysed(PassedOn):
     @contextmanager
-    def isolated(self, estimator: Any, but_for: Any = None) -> Iterator[None]:
-        with self._data.isolated(estimator, but_for), ExitStack() as stack:
+    def isolated(
+        self, estimator: Any, but_for: Any = None, fit: Fit | None = None
+    ) -> Iterator[None]:
+        with self._data.isolated(estimator, but_for, fit), ExitStack() as stack:
             if but_for is not None and estimator.steps[-1][1] is but_for:
                 steps = {id(step): step for _, step in estimator.steps[:-1]}
                 for step in (each for each in steps.values() if type(each) in _VECTORISERS):

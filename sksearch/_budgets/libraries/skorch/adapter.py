@@ -2,16 +2,18 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import skorch
 import torch
 from torch.utils.data import DataLoader
 
-from sksearch._budgets.adapter import Adapter, FitContext
+from sksearch._budgets.adapter import Adapter, FitContext, LeanOptions
 from sksearch._budgets.freezing import PausedModel
-from sksearch._budgets.libraries.skorch import files, state, weights
+from sksearch._budgets.libraries.skorch import devices, files, listeners, printing, state, weights
+from sksearch._budgets.libraries.skorch.epochs import LeanEpochs
+from sksearch._budgets.libraries.skorch.hooks import hooked
 from sksearch._budgets.libraries.skorch.training import train_in_stretches, train_plainly
 from sksearch._budgets.libraries.skorch.user_code import mentions
 from sksearch._budgets.request import TrainingRequest
@@ -82,29 +84,59 @@ class Net(Adapter):
                 not context.is_trained_directly or files.are_read(model, context.scorer)
             ):
                 stack.enter_context(files.borrowed(model))
+            if context.label and model.verbose:
+                stack.enter_context(printing.labelled(context.label))
+            yield
+
+    def free_memory(self, model: Any) -> int:
+        return devices.free_memory(model.device)
+
+    def check_device(self, name: Any) -> None:
+        devices.check_device(name)
+
+    def has_lean_epochs(self, model: Any) -> bool:
+        has_own_loop = type(model).run_single_epoch is not skorch.NeuralNet.run_single_epoch
+        return self.is_unmodified(model) and not has_own_loop
+
+    def fit_leanly(
+        self, model: Any, data: tuple[Any, ...], params: dict[str, Any], options: LeanOptions
+    ) -> None:
+        is_stock = is_unmodified(type(model), self.classes)
+        with LeanEpochs(model, is_stock, data[0], options).installed():
+            model.fit(*data, **params)
+
+    @contextmanager
+    def lean_refit(self, model: Any) -> Iterator[None]:
+        """Not if anything could save or copy the net while the hooks are in it."""
+
+        def fit(*data: Any, **params: Any) -> Any:
+            del vars(model)["fit"]
+            self.fit_leanly(model, data, params, LeanOptions(False, None))
+            return model
+
+        is_stock = is_unmodified(type(model), self.classes)
+        is_safe = is_stock and listeners.has_only_known_listeners(model)
+        with hooked(model, fit=fit) if is_safe else nullcontext():
             yield
 
     def can_continue(self, model: Any, request: TrainingRequest) -> bool:
-        # Each stretch builds its data sets and loaders anew, so they must hold no state.
-        loaders = {
-            name: model.get_params_for(name) for name in ("iterator_train", "iterator_valid")
-        }
-        return (
-            all(getattr(model, name) is DataLoader for name in loaders)
-            and not any(options.get("persistent_workers") for options in loaders.values())
-            and model.dataset is skorch.dataset.Dataset
-            and model.device is not None  # else something other than the net picks the generator
-            and "epochs" not in request.fit_params
-        )
+        return _obstacle_to_a_pause(model, request) is None
 
     def can_share(self, model: Any, request: TrainingRequest) -> bool:
-        """Not if the user's code may plan by the count, as for a one-cycle schedule."""
-        if not super().can_share(model, request) or files.are_read(model, request.scorer):
-            return False
+        return self._counts_steps(model, request) and self.obstacle(model, request) is None
+
+    def obstacle(self, model: Any, request: TrainingRequest) -> str | None:
+        if not self.is_unmodified(model):
+            return "its class changes how it is fitted"
+        if obstacle := _obstacle_to_a_pause(model, request):
+            return obstacle
+        if files.are_read(model, request.scorer):
+            return "a callback or the scorer may load its checkpoint"
         # Only the net's own methods and its callbacks are handed the net.
         callbacks = [value for name, value in vars(model).items() if name.startswith("callbacks")]
         names, texts = mentions([type(model), *callbacks])
-        return "max_epochs" not in names | texts
+        # They may plan by the count, as for a one-cycle schedule.
+        return "its own code reads max_epochs" if "max_epochs" in names | texts else None
 
     def train(
         self, model: Any, request: TrainingRequest, paused: PausedModel | None
@@ -117,6 +149,20 @@ class Net(Adapter):
         if is_in_stretches and self.can_continue(model, request):
             return train_in_stretches(model, request, paused)
         return train_plainly(model, request, private_files=True), None
+
+
+def _obstacle_to_a_pause(net: Any, request: TrainingRequest) -> str | None:
+    """Each stretch builds its data sets and loaders anew, so they must hold no state."""
+    for name in "iterator_train", "iterator_valid":
+        if getattr(net, name) is not DataLoader:
+            return f"it has an {name} of its own"
+        if net.get_params_for(name).get("persistent_workers"):
+            return "its loader has persistent_workers"
+    if net.dataset is not skorch.dataset.Dataset:
+        return "it has a dataset of its own"
+    if net.device is None:  # then something other than the net picks the generator
+        return "it has device=None"
+    return "fit is given epochs" if "epochs" in request.fit_params else None
 
 
 ADAPTERS = (Net(),)

@@ -40,7 +40,9 @@ def are_read(net: Any, scorer: Any) -> bool:
     saved = [Path(pattern).name for pattern in _saved_by(net)]
     if not saved:
         return False
-    others = [getattr(c, "monitor", None) if isinstance(c, _SAVERS) else c for c in _callbacks(net)]
+    others = [
+        getattr(c, "monitor", None) if isinstance(c, _SAVERS) else c for c in callbacks_of(net)
+    ]
     others = [each for each in others if not isinstance(each, LoadInitState)]
     names, texts = mentions(
         [type(net), None if only_reads_predictions(scorer) else scorer, *others]
@@ -78,7 +80,8 @@ def _existing(patterns: list[Path]) -> set[Path]:
     return found
 
 
-def _callbacks(net: Any) -> list[Any]:
+def callbacks_of(net: Any) -> list[Any]:
+    """Of a net that is not yet initialised, and with them the values that are set on them."""
     listed = [] if net.callbacks in (None, "disable") else list(net.callbacks)
     replaced = list(net.get_params_for("callbacks").values())
     every = [*net.get_default_callbacks(), *listed, *replaced]
@@ -88,7 +91,7 @@ def _callbacks(net: Any) -> list[Any]:
 def _saved_by(net: Any) -> list[Path]:
     """Where the callbacks of a net that is not yet initialised will write."""
     changes = {key.split("__")[-1]: value for key, value in net.get_params_for("callbacks").items()}
-    savers = [each() if each in _SAVERS else each for each in _callbacks(net) if _is_saver(each)]
+    savers = [each() if each in _SAVERS else each for each in callbacks_of(net) if _is_saver(each)]
     paths = (path for each in savers for path in _patterns(each) + _patterns(each, changes))
     return list(dict.fromkeys(paths))
 

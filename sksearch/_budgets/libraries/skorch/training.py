@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from skorch.callbacks import EpochScoring
+from skorch.callbacks import EpochScoring, PrintLog
 
 from sksearch._budgets.contents import content_digest
 from sksearch._budgets.freezing import PausedModel
 from sksearch._budgets.libraries.skorch import audit, files, state
+from sksearch._budgets.libraries.skorch.hooks import drop_pickled_hooks, hooked
 from sksearch._budgets.libraries.skorch.user_code import is_users
 from sksearch._budgets.request import TrainingRequest
 from sksearch._randomness import GeneratorStates, global_states, set_global_states
@@ -49,7 +50,7 @@ def train_plainly(net: Any, request: TrainingRequest, private_files: bool) -> An
 def train_in_stretches(
     net: Any, request: TrainingRequest, paused: PausedModel | None
 ) -> tuple[Any, PausedModel | None]:
-    pause = _Pause(net) if paused is None else state.thaw(paused, net.device)
+    pause = _Pause(net) if paused is None else _thawed(paused, net.device)
     # The split starts afresh in every stretch, like the data. It may hold a whole data set.
     pause.net.device, pause.net.train_split = net.device, net.train_split
     given = audit.contents_of({k: v for k, v in vars(net).items() if k != "train_split"})
@@ -59,6 +60,15 @@ def train_in_stretches(
         stretch.run()
         vars(pause.net).update(own_settings)
     return pause.net, stretch.frozen
+
+
+def _thawed(paused: PausedModel, device: Any) -> _Pause:
+    pause: _Pause = state.thaw(paused, device)
+    drop_pickled_hooks(pause.net)
+    for _, callback in pause.net.callbacks_:
+        if type(callback) is PrintLog and callback.sink is print:
+            callback.first_iteration_ = True  # other nets' lines have come since its header
+    return pause
 
 
 class _Fit:
@@ -72,11 +82,8 @@ class _Fit:
         self._was_interrupted = self._is_in_callback = False
 
     def run(self) -> None:
-        vars(self._net).update(notify=_Hook(self._notify), fit_loop=_Hook(self._fit_loop))
-        try:
+        with hooked(self._net, notify=self._notify, fit_loop=self._fit_loop):
             self._request.fit(self._net)
-        finally:
-            del vars(self._net)["notify"], vars(self._net)["fit_loop"]
         if self._was_interrupted:
             raise KeyboardInterrupt
 
@@ -203,7 +210,8 @@ class _Stretch(_Fit):
         data = [self._request.X, self._request.y, *self._datasets]
         with _without_data(net):
             if audit.survives_a_pause(pause, net, self._given, data):
-                self.frozen = state.freeze(pause, net.device, self._request)
+                frozen = state.freeze(pause, net.device, self._request)
+                self.frozen = frozen and replace(frozen, has_stopped=pause.stopped)
 
 
 @contextmanager
@@ -226,16 +234,3 @@ def _without_data(net: Any) -> Iterator[None]:
 
 def _settings_read_once(net: Any) -> dict[str, Any]:
     return {name: value for name, value in vars(net).items() if name.startswith(_READ_ONCE)}
-
-
-class _Hook:
-    """A stand-in method that pickles as None, since callbacks may pickle the net mid-fit."""
-
-    def __init__(self, method: Any) -> None:
-        self._method = method
-
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self._method(*args, **kwargs)
-
-    def __reduce__(self) -> Any:
-        return type(None), ()
