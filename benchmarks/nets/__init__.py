@@ -1,0 +1,1 @@
+"""Small searches of skorch nets."""
