@@ -110,7 +110,7 @@ class BudgetedSearch(SearchBase):
         parts, problem = self._set_up(arguments, inputs, self._split(inputs, seed), seed)
         policy = with_near_best(problem, self._make_policy(problem, parts.n_workers))
         plan = describe(problem, policy.plan())
-        if unshared := parts.families is not None and parts.families.unshared:
+        if unshared := parts.families and parts.families.unshared:
             name, obstacle = unshared
             plan.reason += f" One net cannot serve several values of {name}, since {obstacle}."
         plan.sharing = parts.planner.sharing(_some_of(parts.candidates))

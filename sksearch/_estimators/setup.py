@@ -87,7 +87,7 @@ def set_up(
     )
     problem = Problem(
         candidates=candidates,
-        region=families or None,
+        region=families if families.share_fits else None,
         resource=resource,
         n_train=subsets.longest,
         validation_sizes=[len(test) for _, test in folds],

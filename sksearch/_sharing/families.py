@@ -32,37 +32,36 @@ class Families:
     ) -> None:
         self._candidates, self._space = candidates, candidates.space
         takes_all = takes_all and self._space.size <= _MOST_IF_EXHAUSTIVE
-        self._counted: dict[int, int] = {}  # the columns, by branch
+        self._columns: dict[int, int] = {}  # the columns, by branch
         self._counts: dict[int, dict[int, float]] = {}  # by branch: ascending, with coordinates
         for branch, (name, _) in counted.items():
             column = self._space.columns_by_branch()[branch][name]
             if counts := _counts_in(self._space.dimensions[column], takes_all):
-                self._counted[branch], self._counts[branch] = column, counts
-        self._columns = {
-            b: column for b, column in self._counted.items() if not counted[b].obstacle
-        }
+                self._columns[branch], self._counts[branch] = column, counts
+        self._shared = {b: column for b, column in self._columns.items() if not counted[b].obstacle}
         self.unshared = next((each for each in counted.values() if each.obstacle), None)
         self.size = sum(
             math.prod(
                 float(self._space.dimensions[column].size)
                 for column in columns.values()
-                if column != self._columns.get(branch)
+                if column != self._shared.get(branch)
             )
             for branch, columns in enumerate(self._space.columns_by_branch())
         )
         self.stands_for_all = self._space.size <= _MOST_IF_EXHAUSTIVE and all(
             len(self._counts[branch]) == self._space.dimensions[column].size
-            for branch, column in self._columns.items()
+            for branch, column in self._shared.items()
         )
         self._smaller: dict[int, list[int]] = {}
 
-    def __bool__(self) -> bool:
-        return bool(self._columns)
+    @property
+    def share_fits(self) -> bool:
+        return bool(self._shared)
 
     def largest_counts(self) -> dict[str, int]:
         """For the parameter that counts in every branch, if there is one."""
-        names = {self._space.dimensions[column].name for column in self._counted.values()}
-        if len(names) != 1 or len(self._counted) < self._space.n_branches:
+        names = {self._space.dimensions[column].name for column in self._columns.values()}
+        if len(names) != 1 or len(self._columns) < self._space.n_branches:
             return {}
         return {names.pop(): max(map(max, self._counts.values()))}
 
@@ -72,7 +71,7 @@ class Families:
     def stand_ins(self, points: np.ndarray) -> np.ndarray:
         points = points.copy()
         branches = (points[:, 0] * self._space.n_branches).astype(int)
-        for branch, column in self._columns.items():
+        for branch, column in self._shared.items():
             points[branches == branch, column] = self._top(branch)
         return points
 
@@ -86,7 +85,7 @@ class Families:
         return self._space.branch_of(self._candidates.points[candidate])
 
     def count_of(self, candidate: int) -> tuple[str, int] | None:
-        column = self._counted.get(self._branch_of(candidate))
+        column = self._columns.get(self._branch_of(candidate))
         if column is None:
             return None
         name = self._space.dimensions[column].name
@@ -95,8 +94,8 @@ class Families:
 
     def key(self, candidate: int) -> Hashable:
         """The same for all members of a family."""
-        is_shared = self._branch_of(candidate) in self._columns
-        name, _ = is_shared and self.count_of(candidate) or ("", 0)
+        counted = self.count_of(candidate) if self._branch_of(candidate) in self._shared else None
+        name = counted[0] if counted else None
         return frozenset(c for c in self._candidates.choices[candidate].items() if c[0] != name)
 
     def smaller(self, candidate: int) -> list[int]:
@@ -115,8 +114,8 @@ class Families:
 
     def _find_smaller(self, candidate: int) -> list[int]:
         candidates, found, branch = self._candidates, [], self._branch_of(candidate)
-        column, counted = self._columns.get(branch), self.count_of(candidate)
-        if column and counted and self._is_in_the_space(candidate):
+        column, counted = self._shared.get(branch), self.count_of(candidate)
+        if column is not None and counted and self._is_in_the_space(candidate):
             for count, coordinate in self._counts[branch].items():
                 if count < counted[1]:
                     point = candidates.points[candidate].copy()

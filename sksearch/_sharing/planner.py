@@ -68,7 +68,7 @@ class Planner:
         return [row for each in alike for row in self._with_smaller_counts(each)]
 
     def _with_smaller_counts(self, trial: Trial) -> list[Trial]:
-        if self.families is None:
+        if not self.families:
             return [trial]
         smaller, full = self.families.smaller(trial.candidate), self.resource.maximum or 0
         if not self._is_budget_searched(trial.candidate):
@@ -94,12 +94,12 @@ class Planner:
                     last = after
             return last.identity, is_shortened
 
-        if self.families is not None:
+        if self.families:
             self.companions = Companions.find(self.candidates, self.families, key)
         return self.companions
 
     def _count_of(self, candidate: int) -> tuple[str, int]:
-        return (self.families.count_of(candidate) if self.families is not None else None) or ("", 0)
+        return (self.families.count_of(candidate) if self.families else None) or ("", 0)
 
     def _is_budget_searched(self, candidate: int) -> bool:
         """Whether the space holds the very count that serves as the budget."""
@@ -107,7 +107,7 @@ class Planner:
 
     def model_of(self, candidate: int) -> Hashable:
         """Under which its paused models are kept."""
-        if self.families is not None and self._is_budget_searched(candidate):
+        if self.families and self._is_budget_searched(candidate):
             return self.families.key(candidate)
         return candidate
 

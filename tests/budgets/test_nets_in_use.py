@@ -78,7 +78,7 @@ def test_each_printed_line_says_whose_it_is(capsys, share):
 def test_the_refit_prints_as_a_plain_net_does(capsys):
     GridSearchCV(make_net(verbose=1, max_epochs=2), {}, cv=2).fit(X, y)
     lines = capsys.readouterr().out.splitlines()
-    assert [line.startswith("[setting 0") for line in lines] == [True] * 10 + [False] * 4
+    assert [line.startswith("[setting 0") for line in lines] == [True] * 8 + [False] * 4
 
 
 @pytest.mark.parametrize("Search", [GridSearchCV, HyperbandSearchCV])

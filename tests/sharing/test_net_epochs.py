@@ -38,6 +38,12 @@ class Quirky(nn.Module):
         self.middle = nn.Sequential(nn.BatchNorm1d(8), nn.ReLU(), nn.Dropout(0.3))
         self.quirk, self.n_calls, self.rng = quirk, 0, np.random.default_rng(0)
         self.register_buffer("seen", torch.zeros(()))
+        if quirk == "max_norm":
+            self.extra = nn.Embedding.from_pretrained(torch.zeros(50, 8), False, max_norm=0.3)
+        elif quirk in ("recurrent", "unused"):
+            self.extra = (
+                nn.LSTM(8, 8, batch_first=True) if quirk == "recurrent" else nn.LazyLinear(8)
+            )
 
     def forward(self, X):
         hidden = self.middle(self.first(X.flatten(1).float()))
@@ -48,10 +54,20 @@ class Quirky(nn.Module):
         elif self.quirk == "counts":
             self.n_calls += 1
         elif self.quirk == "buffer":
-            self.seen.data += 1
+            self.seen.numpy()[...] += 1
         elif self.quirk == "overwrites":
             X *= 2
+        elif self.quirk == "max_norm":
+            hidden = hidden + self.extra((X.flatten(1)[:, 0] * 9).long() % 50)
+        elif self.quirk == "recurrent":
+            hidden = self.extra(hidden[:, None])[0][:, 0]
         return self.last(hidden) * (1 + 0.01 * (self.n_calls + self.seen.item()))
+
+
+class Clamps(SelfSeeded):
+    def forward(self, X):
+        self.layers[0].weight.data.clamp_(-9, 9)
+        return self.layers(X)
 
 
 class ReadsValidation(callbacks.Callback):
@@ -112,7 +128,8 @@ FORMS = {
 @given(
     is_classifier=st.booleans(),
     quirk=st.sampled_from(
-        [None, None, None, "draws", "numpy", "own generator", "counts", "buffer", "overwrites"]
+        [None, None, "draws", "numpy", "own generator", "counts", "buffer", "overwrites"]
+        + ["max_norm", "recurrent", "unused"]
     ),
     listeners=st.sampled_from(list(CALLBACKS)),
     loader=st.sampled_from(list(LOADERS)),
@@ -120,7 +137,7 @@ FORMS = {
     split=st.sampled_from(["random", "random", "predefined", None]),
     batch_size=st.sampled_from([16, 25, -1]),
     optimizer=st.sampled_from([torch.optim.SGD, torch.optim.Adam]),
-    lr=st.sampled_from([0.05, 0.05, 1e30]),
+    lr=st.sampled_from([0.05, 0.05, 0.05, 1e4, 1e30]),
     counts=st.sampled_from([[6], [3, 6]]),
 )
 @draws(60)
@@ -146,7 +163,9 @@ def test_every_net_ends_at_the_weights_of_a_plain_fit(
 
     def noting_weights(net, rows, *args, **kwargs):
         if len(rows) == len(SPLIT[0][1]):
-            found[-1].append(np.nan_to_num(weights(net), nan=0) * np.isfinite(weights(net)).all())
+            own = [each for each in net.module_.parameters() if not nn.parameter.is_lazy(each)]
+            values = nn.utils.parameters_to_vector(own).detach().numpy()
+            found[-1].append(values if np.isfinite(values).all() else 0)  # or it may have stopped
         return forward_iter(net, rows, *args, **kwargs)
 
     with pytest.MonkeyPatch.context() as patch:
@@ -194,10 +213,11 @@ def run(net, target=y, **options):
     return GridSearchCV(net, {}, **{"cv": SPLIT, "refit": False} | options).fit(X, target)
 
 
-def test_rows_are_not_fetched_one_by_one_and_only_the_first_epoch_validates(calls):
-    run(validated_net())
+@pytest.mark.parametrize("quirk", [None, "recurrent"])
+def test_batches_are_sliced_and_only_the_first_and_the_last_epoch_validate(calls, quirk):
+    run(validated_net(module=Quirky, module__quirk=quirk))
     assert calls["__getitem__"] < 50  # the scorer's rows, and a probe for each loader
-    assert (calls["train_step"], calls["validation_step"], calls["on_epoch_end"]) == (27, 1, 1)
+    assert (calls["train_step"], calls["validation_step"], calls["on_epoch_end"]) == (27, 2, 2)
 
 
 def test_share_false_runs_all_as_skorch_does(calls):
@@ -211,11 +231,12 @@ def test_share_false_runs_all_as_skorch_does(calls):
     [
         ({"verbose": 1}, {}, 9),
         ({"callbacks": [ReadsValidation()]}, {}, 9),
-        ({"callbacks": [callbacks.EarlyStopping(patience=99)]}, {}, 1),
+        ({"callbacks": [callbacks.EarlyStopping(patience=99)]}, {}, 2),
         ({}, {"scoring": weight_scorer}, 9),
+        ({"module": Clamps}, {}, 2),
     ],
 )
-def test_validation_runs_for_whoever_may_read_it(calls, net, options, n_scored):
+def test_validation_runs_where_it_may_be_read_or_change_a_weight(calls, net, options, n_scored):
     run(validated_net(**net), **options)
     assert (calls["validation_step"], calls["on_epoch_end"]) == (9, n_scored)
 
@@ -236,6 +257,35 @@ class Jittered(Dataset):
 def test_other_data_sets_and_loaders_run_as_they_are(calls, options):
     run(make_net(**options))
     assert calls["__getitem__"] == 9 * 90 + 30
+
+
+class Stream(torch_data.IterableDataset):
+    def __iter__(self):
+        return zip(X, y, strict=True)
+
+
+def test_a_stream_without_a_length_can_validate(calls):
+    run(make_net(train_split=predefined_split(Stream())), error_score="raise")
+    assert calls["validation_step"] == 9 * 4
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_score_of_each_epoch_still_fails_a_net_that_overflows():
+    net = validated_net(callbacks=[callbacks.EpochScoring("roc_auc")])
+    grid = {"lr": np.logspace(0, 8, 9), "max_epochs": [3, 5]}
+    plain, ours = (
+        Search(net, grid, cv=SPLIT, refit=False).fit(X, y).cv_results_["mean_test_score"]
+        for Search in (model_selection.GridSearchCV, GridSearchCV)
+    )
+    assert 0 < np.isnan(plain).mean() < 1
+    np.testing.assert_array_equal(ours, plain)
+
+
+def test_the_refit_is_sliced_however_the_callbacks_are_given(calls):
+    listed = [callbacks.EarlyStopping, ("schedule", callbacks.LRScheduler(step_size=2))]
+    policy = torch.optim.lr_scheduler.StepLR
+    run(validated_net(callbacks=listed, callbacks__schedule__policy=policy), refit=True)
+    assert calls["__getitem__"] < 100
 
 
 @pytest.mark.filterwarnings("ignore")

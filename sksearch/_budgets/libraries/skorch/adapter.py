@@ -102,7 +102,7 @@ class Net(Adapter):
         self, model: Any, data: tuple[Any, ...], params: dict[str, Any], options: LeanOptions
     ) -> None:
         is_stock = is_unmodified(type(model), self.classes)
-        with LeanEpochs(model, is_stock, data[0], options).installed():
+        with LeanEpochs(model, is_stock, data, options).installed():
             model.fit(*data, **params)
 
     @contextmanager

@@ -23,6 +23,8 @@ def sliced(loader: Any, place: Place = on_host) -> Any:
     is_plain = type(loader) is DataLoader and loader.collate_fn is default_collate
     if not is_plain or loader.num_workers or loader.batch_sampler is None:
         return None
+    if type(loader.dataset) not in (Dataset, Subset) or not len(loader.dataset):
+        return None
     batches = _Batches(loader.dataset, place)
     if (found := batches.take([0, len(loader.dataset) - 1])) is None:
         return None

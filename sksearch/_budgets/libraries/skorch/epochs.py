@@ -6,11 +6,14 @@ from functools import partial
 from typing import Any
 
 import torch
+from torch.nn.parameter import is_lazy
 from torch.utils.data import BatchSampler, SequentialSampler
 
 from sksearch._budgets.adapter import LeanOptions
 from sksearch._budgets.libraries.skorch import batches, listeners
 from sksearch._budgets.libraries.skorch.hooks import hooked
+
+_LARGEST_SOUND_NORM = 1e4  # of a layer's weights; far beyond it the outputs overflow
 
 
 class LeanEpochs:
@@ -19,8 +22,11 @@ class LeanEpochs:
     `is_stock` says that the net's class overrides nothing.
     """
 
-    def __init__(self, net: Any, is_stock: bool, X: Any, options: LeanOptions) -> None:
-        self._net, self._is_stock, self._X, self._hooks = net, is_stock, X, ExitStack()
+    def __init__(
+        self, net: Any, is_stock: bool, data: tuple[Any, ...], options: LeanOptions
+    ) -> None:
+        self._net, self._is_stock, self._hooks = net, is_stock, ExitStack()
+        self._X, self._y, *_ = *data, None
         self._only_predicts, self._borrow = options
         self._sliced: dict[int, tuple[Any, Any]] = {}  # each loader, and ours in its place
         self._is_unwatched = self._may_skip_validation = False
@@ -41,41 +47,44 @@ class LeanEpochs:
         if id(iterator) not in self._sliced:
             self._sliced[id(iterator)] = iterator, batches.sliced(iterator, self._place)
         ours = self._sliced[id(iterator)][1]
-        run = partial(type(net).run_single_epoch, net, iterator if ours is None else ours, training)
-        if training:
-            run(*args, **params)
-            self._after_training()
-        elif not self._may_skip_validation or ours is None or not _is_in_order(iterator):
-            run(*args, **params)
-        elif self._leaves_no_trace is None:
-            self._try_validation(partial(run, *args, **params), ours)
-        elif self._leaves_no_trace and self._is_routine:
-            iter(ours)  # a loader draws a seed whenever it starts
+        loader = iterator if ours is None else ours
+        run = partial(type(net).run_single_epoch, net, loader, training, *args, **params)
+        if (
+            self._may_skip_validation
+            and not training
+            and ours is not None
+            and _is_in_order(iterator)
+        ):
+            self._validate(run, ours)
         else:
-            run(*args, **params)
+            run()
+        if training:
+            self._after_training()
 
     def _begin(self) -> None:
         net = self._net
         self._is_unwatched = self._is_stock and listeners.has_only_known_listeners(net)
-        if self._is_unwatched:
-            self._hooks.enter_context(hooked(net, _set_training=self._set_training))
-        if not (self._is_unwatched and self._only_predicts):
+        if not self._is_unwatched:
             return
-        idle, self._may_skip_validation = listeners.unread(net)
-        for callback in idle:
+        self._hooks.enter_context(hooked(net, _set_training=self._set_training))
+        if not self._only_predicts or not (unread := listeners.unread(net)).callbacks:
+            return
+        self._may_skip_validation = unread.validation and not listeners.may_constrain_weights(net)
+        for callback in unread.callbacks:
             hook = partial(self._unless_routine, callback.on_epoch_end)
             self._hooks.enter_context(hooked(callback, on_epoch_end=hook))
-        if not listeners.restores_weights(net):  # such a net stops by itself
+        if listeners.may_stop_at_nan(net):
             self._hooks.enter_context(hooked(net, on_epoch_begin=self._on_epoch_begin))
 
     def _after_training(self) -> None:
-        """The first epoch shows any error in the checks. So may one that ends in NaN."""
-        self._n_epochs += 1
-        if self._is_unwatched and self._only_predicts:
-            weights = [each.detach() for _, each in self._net.get_all_learnable_params()]
-            is_finite = all(each.sum().isfinite() for each in weights)
-            self._is_routine = is_finite and self._n_epochs > 1
-            self._n_diverged = 0 if is_finite else self._n_diverged + _is_all_lost(weights)
+        """The checks may raise in the first epoch and in the last, or when a net is diverging."""
+        self._n_epochs, net = self._n_epochs + 1, self._net
+        if not (self._is_unwatched and self._only_predicts):
+            return
+        weights = [each.detach() for _, each in net.get_all_learnable_params() if not is_lazy(each)]
+        is_sound = all(torch.linalg.vector_norm(each) < _LARGEST_SOUND_NORM for each in weights)
+        self._is_routine = is_sound and self._n_epochs > 1 and len(net.history) < net.max_epochs
+        self._n_diverged = self._n_diverged + 1 if not is_sound and _is_all_lost(weights) else 0
 
     def _set_training(self, training: bool = True) -> None:
         """skorch sets every module's mode for each batch, which is a tenth of a small step."""
@@ -95,20 +104,25 @@ class LeanEpochs:
             raise KeyboardInterrupt  # skorch's way to stop a net
         type(self._net).on_epoch_begin(self._net, *args, **details)
 
-    def _try_validation(self, run: Any, loader: Any) -> None:
-        """A module may draw random numbers, or change, even when it only predicts."""
-        seeds = loader.generator or torch.default_generator
-        start = seeds.get_state()
-        iter(loader)
-        expected = listeners.Trace(self._net)
-        seeds.set_state(start)
-        run()
-        self._leaves_no_trace = expected.is_same_as(listeners.Trace(self._net))
+    def _validate(self, run: Any, loader: Any) -> None:
+        """The first pass shows whether the module changes or draws numbers as it predicts."""
+        if self._leaves_no_trace is None:
+            seeds = loader.generator or torch.default_generator
+            start = seeds.get_state()
+            iter(loader)
+            expected = listeners.Trace(self._net)
+            seeds.set_state(start)
+            run()
+            self._leaves_no_trace = expected.is_same_as(listeners.Trace(self._net))
+        elif self._leaves_no_trace and self._is_routine:
+            iter(loader)  # it draws a seed whenever it starts
+        else:
+            run()
 
     def _place(self, X: Any, y: Any) -> list[Any]:
         """The user's own code would notice that a batch is on the device already."""
         tensors = batches.on_host(X, y)
-        if self._borrow is None or not self._is_unwatched or X is not self._X:
+        if self._borrow is None or not self._is_unwatched or X is not self._X or y is not self._y:
             return tensors
         return (
             self._borrow(

@@ -80,10 +80,12 @@ def _existing(patterns: list[Path]) -> set[Path]:
     return found
 
 
-def callbacks_of(net: Any) -> list[Any]:
-    """Of a net that is not yet initialised, and with them the values that are set on them."""
+def callbacks_of(net: Any, with_their_values: bool = True) -> list[Any]:
+    """Of a net that is not yet initialised."""
     listed = [] if net.callbacks in (None, "disable") else list(net.callbacks)
-    replaced = list(net.get_params_for("callbacks").values())
+    replaced = [
+        v for k, v in net.get_params_for("callbacks").items() if with_their_values or "__" not in k
+    ]
     every = [*net.get_default_callbacks(), *listed, *replaced]
     return [each[1] if isinstance(each, tuple) and len(each) == 2 else each for each in every]
 

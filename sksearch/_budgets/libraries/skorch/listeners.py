@@ -3,13 +3,16 @@
 import io
 import pickle
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import ref
 
 import torch
 from skorch import callbacks
 from skorch.utils import to_numpy
+from torch.nn.parameter import is_lazy
 
 from sksearch._budgets.libraries.skorch import files, state
+from sksearch._budgets.libraries.skorch.user_code import mentions
 from sksearch._randomness import global_states
 
 _KNOWN = (
@@ -17,6 +20,11 @@ _KNOWN = (
     *(callbacks.PrintLog, callbacks.EarlyStopping, callbacks.LRScheduler),
     callbacks.GradientNormClipping,
 )
+
+
+class Unread(NamedTuple):
+    callbacks: list[Any]  # whose work at the end of an epoch nobody reads
+    validation: bool
 
 
 def _callbacks(net: Any) -> list[Any]:
@@ -27,8 +35,14 @@ def has_only_known_listeners(net: Any) -> bool:
     """Whether no code of the user's is handed the net or a batch, initialised or not."""
     if net.initialized_:
         return all(map(_is_known, _callbacks(net)))
-    given = files.callbacks_of(net)
-    return all(_is_known(each) or isinstance(each, int | float | str | None) for each in given)
+    parts = net.get_params_for("callbacks")
+    values = [
+        value for name, value in parts.items() if "__" in name and not name.endswith("policy")
+    ]
+    listed = files.callbacks_of(net, with_their_values=False)
+    return all(
+        each in _KNOWN if isinstance(each, type) else _is_known(each) for each in listed
+    ) and (not any(map(callable, values)))
 
 
 def _is_known(callback: Any) -> bool:
@@ -37,13 +51,12 @@ def _is_known(callback: Any) -> bool:
     return type(callback) in _KNOWN and isinstance(getattr(callback, "monitor", ""), str)
 
 
-def unread(net: Any) -> tuple[list[Any], bool]:
-    """Of a net with known listeners: the callbacks whose work at an epoch's end nobody reads, and
-    whether that holds for the validation pass too."""
+def unread(net: Any) -> Unread:
+    """For a net with known listeners."""
     every = _callbacks(net)
     logs = [each for each in every if type(each) is callbacks.PrintLog]
     if any(net.verbose or each.sink is not print for each in logs):
-        return [], False
+        return Unread([], validation=False)
     # Only a scheduler that waits for a plateau reads its monitor.
     monitored = {
         each.monitor.removesuffix("_best")
@@ -58,7 +71,7 @@ def unread(net: Any) -> tuple[list[Any], bool]:
     idle = [each for each in scorers if each.name_ not in monitored and _caches(net, each)]
     busy = [each for each in scorers if each not in idle]
     of_training = {"train_loss", *(each.name_ for each in busy)}
-    return logs + idle, monitored <= of_training and all(each.on_train for each in busy)
+    return Unread(logs + idle, monitored <= of_training and all(each.on_train for each in busy))
 
 
 def _caches(net: Any, scorer: Any) -> bool:
@@ -66,8 +79,20 @@ def _caches(net: Any, scorer: Any) -> bool:
     return bool(scorer.use_caching if setting == "auto" else setting)
 
 
-def restores_weights(net: Any) -> bool:
-    return any(getattr(each, "load_best", False) for each in _callbacks(net))
+def may_stop_at_nan(net: Any) -> bool:
+    """Not if earlier weights would come back, or a schedule may raise on running out of steps."""
+    return not any(
+        getattr(each, "load_best", False) or getattr(each, "step_every", None) == "batch"
+        for each in _callbacks(net)
+    )
+
+
+def may_constrain_weights(net: Any) -> bool:
+    """In a forward pass, which leaves no trace until the weights have grown."""
+    modules = modules_of(net)
+    names, _ = mentions([type(each).forward for each in modules])
+    has_a_limit = any(getattr(each, "max_norm", None) is not None for each in modules)
+    return has_a_limit or bool(names & {"data", "no_grad", "renorm_"})
 
 
 def _roots(net: Any) -> list[Any]:
@@ -105,7 +130,8 @@ class _TracePickler(pickle.Pickler):
         self.tensors: list[Any] = []
 
     def persistent_id(self, obj: Any) -> Any:
-        if isinstance(obj, torch.Tensor):
+        if isinstance(obj, torch.Tensor) and not is_lazy(obj):
             self.tensors.append(obj.detach().to_dense().to("cpu", copy=True))
             return "tensor"
-        return id(obj) if isinstance(obj, torch.nn.Module | FunctionType | type) else None
+        is_kept_apart = isinstance(obj, torch.Tensor | torch.nn.Module | FunctionType | type | ref)
+        return id(obj) if is_kept_apart else None

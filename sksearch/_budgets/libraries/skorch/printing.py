@@ -33,7 +33,7 @@ class _Labelled:
         self._stream, self._thread, self._unfinished = stream, threading.get_ident(), ""
         self._prefix = f"[setting {label.number}, fold {label.fold}] "
         values = (f"{name}={getattr(v, '__name__', v)}" for name, v in label.params.items())
-        self._title = [" ".join(", ".join(values).split())]
+        self._title = [" ".join(", ".join(values).split())] if label.params else []
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
