@@ -10,7 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import GridSearchCV, ParameterGrid
 from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted
 
 from sksearch._compat import Interval, StrOptions, fit_context
 from sksearch._estimators.autolog import logged_as_one_run
@@ -19,18 +21,17 @@ from sksearch._estimators.hoag_docstring import HOAG_DOCSTRING
 from sksearch._execution.driver.clock import Deadline
 from sksearch._execution.driver.progress import Progress
 from sksearch._fold_groups import FoldGroups
+from sksearch._hypergradient.combinations import Combinations, grid_in, read_combinations
 from sksearch._hypergradient.descent.steps import STEP_RULES
 from sksearch._hypergradient.descent.tolerances import TOLERANCE_DECAYS
-from sksearch._hypergradient.folds import ScoringOptions
-from sksearch._hypergradient.iterations import DescentOptions, Iterations
-from sksearch._hypergradient.log import IterationLog
-from sksearch._hypergradient.preparation import prepared_iterations
-from sksearch._hypergradient.refit import refit
-from sksearch._hypergradient.search import Findings, run_search
-from sksearch._hypergradient.solver_check import solver_warning
-from sksearch._hypergradient.tuning import Tuning, read_tuning
+from sksearch._hypergradient.grid_table import grid_table
+from sksearch._hypergradient.iterations import DescentOptions
+from sksearch._hypergradient.log import SearchLog, Visit
+from sksearch._hypergradient.scoring.options import ScoringOptions
+from sksearch._hypergradient.whole_search import WholeSearch
 from sksearch._inputs import Inputs
 from sksearch._randomness import derive_seed, may_borrow_globals, resolve_seed, seeded_globals
+from sksearch._results.as_grid_search import arguments_of, copy_the_winner
 from sksearch._results.cv_results import column_label
 from sksearch._results.failures import report_failures
 from sksearch._results.ledger import Ledger
@@ -114,38 +115,67 @@ class HOAGRegularizationCV(SearchBase):
             The fitted search.
         """
         self._forget_previous_fit()
-        tuning, settings = self._check_arguments(y)
+        combinations, settings = self._check_arguments(y)
         inputs = self._read_inputs(X, y, params)
         # For what takes no random_state, such as a scorer that draws from NumPy.
         seed = derive_seed(settings.seed, "steps")
         with seeded_globals(seed) if may_borrow_globals() else nullcontext():
-            iterations = self._search(tuning, settings, inputs)
+            search = self._search(combinations, settings, inputs)
             self._choose_winner()
-            winner = iterations.done[getattr(self, "best_index_", iterations.leader.number)]
-            if message := solver_warning(iterations, winner, seed):
-                warn_user(message, ConvergenceWarning)
-            iterations.folds.clear()  # to make room for the refit
+            visits, leader = search.log.visits, search.log.leader
+            assert leader is not None
+            self._store_findings(search, leader)
             if self.refit:
                 began = time.perf_counter()
-                best = refit(iterations, inputs, winner.values, seed)
+                best = search.refit(visits[self.best_index_], seed)
                 self._store_refitted(best, time.perf_counter() - began)
         self._store_scorer(inputs)
         return self
 
-    def _check_arguments(self, y: Any) -> tuple[Tuning, DescentOptions]:
-        tuning = read_tuning(self.estimator, self.param_bounds, self.param_grid)
-        if self.feature_groups is not None and not tuning.model.has_column_penalties:
+    def as_grid_search(self) -> GridSearchCV:
+        """Return the results as a fitted `GridSearchCV`, for the code that expects one.
+
+        Returns
+        -------
+        search : GridSearchCV
+            Its `cv_results_` has a row per point of the grid, in grid order, or without a grid
+            one per iteration. Points that the search did not visit are interpolated, and flagged
+            in the column `is_estimate`. `best_params_`, `best_score_` and `best_estimator_` are
+            those of this search, whose winner usually lies between the points. `best_index_` is
+            the best row.
+        """
+        check_is_fitted(self)
+        visited = [{name: [v] for name, v in each.items()} for each in self.cv_results_["params"]]
+        grid = grid_in(self.param_bounds, self.param_grid) or visited
+        view = GridSearchCV(self.estimator, grid, **arguments_of(self))
+        view.cv_results_ = grid_table(self.cv_results_, list(ParameterGrid(grid)))
+        if hasattr(self, "best_index_"):
+            label = self.refit if isinstance(self.refit, str) and self.multimetric_ else None
+            ranks = [name for name in view.cv_results_ if name.startswith("rank_test_")]
+            view.best_index_ = int(
+                view.cv_results_[f"rank_test_{label}" if label else ranks[0]].argmin()
+            )
+        copy_the_winner(self, view)
+        return view
+
+    def _check_arguments(self, y: Any) -> tuple[Combinations, DescentOptions]:
+        found = read_combinations(self.estimator, self.param_bounds, self.param_grid)
+        unfit = [
+            each.model.estimator for each in found.descents if not each.model.has_column_penalties
+        ]
+        if self.feature_groups is not None and (unfit := unfit + found.points):
             raise ValueError(
-                f"feature_groups needs a linear model with an L2 penalty, which "
-                f"{tuning.model.estimator!r} is not. Leave feature_groups out, or use a model "
-                "such as Ridge."
+                f"feature_groups needs a linear model with an L2 penalty to tune, which "
+                f"{unfit[0]!r} is not. Leave feature_groups out, or use a model such as Ridge."
             )
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
-        by_loss = self.scoring is None and not tuning.is_grid and tuning.model.prefers_its_loss
-        return tuning, DescentOptions(
+        by_loss = self.scoring is None and any(
+            not each.is_grid and each.model.prefers_its_loss for each in found.descents
+        )
+        return found, DescentOptions(
             step=self.step,
             tolerance_decay=self.tolerance_decay,
             max_iter=self.max_iter,
@@ -155,26 +185,33 @@ class HOAGRegularizationCV(SearchBase):
             scoring=ScoringOptions(self.refit, self.error_score, self.return_train_score, by_loss),
         )
 
-    def _search(self, tuning: Tuning, settings: DescentOptions, inputs: Inputs) -> Iterations:
+    def _search(
+        self, combinations: Combinations, settings: DescentOptions, inputs: Inputs
+    ) -> WholeSearch:
         splits = self._split(inputs, settings.seed)
         self.n_splits_ = len(splits)
         ledger = Ledger(
             FoldGroups([1] * len(splits)), None, self.refit, self._check_refit_for_multimetric
         )
         with Progress(self.verbose, math.inf, "HOAG") as progress:
-            log = IterationLog(ledger, progress, tuning)
-            with prepared_iterations(
-                tuning, settings, inputs, splits, log, self.feature_groups, self.n_jobs
-            ) as iterations:
-                try:
-                    findings = run_search(iterations)
-                finally:  # so that Ctrl-C and errors leave the finished iterations behind
-                    self._store_results(log, inputs)
+            search = WholeSearch(
+                estimator=self.estimator,
+                combinations=combinations,
+                settings=settings,
+                inputs=inputs,
+                splits=splits,
+                log=SearchLog(ledger, progress, settings.scoring),
+                feature_groups=self.feature_groups,
+                n_jobs=self.n_jobs,
+            )
+            try:
+                search.run()
+            finally:  # so that Ctrl-C and errors leave the finished iterations behind
+                self._store_results(search.log, inputs)
         report_failures(ledger, self._recorded_error_score(), has_winner=True)
-        self._store_findings(findings, tuning)
-        return iterations
+        return search
 
-    def _store_results(self, log: IterationLog, inputs: Inputs) -> None:
+    def _store_results(self, log: SearchLog, inputs: Inputs) -> None:
         if rows := log.ledger.rows():
             metrics, error_score = (
                 self._store_metrics(log.ledger, inputs),
@@ -183,21 +220,15 @@ class HOAGRegularizationCV(SearchBase):
             self.cv_results_ = log.results(metrics, error_score, self.return_train_score)
             self.n_iter_ = len(rows)
 
-    def _store_findings(self, findings: Findings, tuning: Tuning) -> None:
-        self.converged_ = findings.stopped_by is None
-        if self.feature_groups is not None:
-            self.held_out_losses_ = findings.held_out_losses
-        messages = [
-            f"The best {tuning.prefix + name} lies on its {side} bound, {value:.3g}. To search "
-            f"beyond it, widen {tuning.source}[{tuning.prefix + name!r}]. If that seems extreme, "
-            "check the scale of the features and whether they predict y perfectly or not at all."
-            for name, side, value in findings.bounds_reached
-        ]
-        if findings.stopped_by:
-            limit = f"{findings.stopped_by}={getattr(self, findings.stopped_by)}"
+    def _store_findings(self, search: WholeSearch, leader: Visit) -> None:
+        ended = search.descent_of(leader)
+        self.converged_, messages = search.stopped_by is None, ended.warnings() if ended else []
+        if ended and self.feature_groups is not None:
+            self.held_out_losses_ = ended.findings.held_out_losses
+        if limit := search.stopped_by:
             messages.append(
-                f"HOAG did not converge within {limit}, and keeps the best of its {self.n_iter_} "
-                f"iterations. Raise {findings.stopped_by} or tol."
+                f"HOAG did not converge within {limit}={getattr(self, limit)}, and keeps the best "
+                f"of its {self.n_iter_} iterations. Raise {limit} or tol."
             )
         for message in messages:
             warn_user(message, ConvergenceWarning)

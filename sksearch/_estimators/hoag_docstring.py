@@ -17,11 +17,11 @@ param_bounds : dict of str to (float, float), default=None
     Lowest and highest value by parameter name, such as ``{"model__C": (1e-3, 10)}``. Equal
     bounds fix a parameter, and 0 or infinity leaves a side open. The default is exp(-12) to
     exp(12), wider on oddly scaled data, and 0.01 to 1 for `l1_ratio`. Unless every value is
-    such a pair, the argument is read as `param_grid`.
+    such a tuple, the argument is read as `param_grid`.
 param_grid : dict or list of dicts, default=None
-    As in `GridSearchCV`, in place of `param_bounds`. The smallest and largest value of each
-    list are its bounds. Any parameter may have a single value, and those that the grid does
-    not name keep the estimator's.
+    Any grid of `GridSearchCV`, in place of `param_bounds`. A parameter with a gradient moves
+    between the smallest and the largest number of its list. Each combination of the other
+    values gets a descent of its own, or plain fits at the grid's points if it has no gradient.
 feature_groups : array-like of shape (n_columns,) or "per_feature", default=None
     For linear models with an L2 penalty, a label for each column that reaches the model. Each
     group gets its own penalty. With many groups `best_score_` is optimistic: judge the result
@@ -32,7 +32,7 @@ step : {"auto", "quasi-newton", "adaptive"}, default="auto"
     "adaptive" is the paper's gradient step. "auto" is "quasi-newton", which needs fewer
     iterations.
 max_iter : int, default=100
-    The most outer iterations. Each tries one setting on every fold.
+    The most outer iterations of one descent. Each tries one setting on every fold.
 tol : float, default=3e-3
     A descent stops when multiplying the hyperparameters by e would, to first order, lower the
     validation loss by less than this share.
@@ -64,7 +64,8 @@ Attributes
 ----------
 cv_results_ : dict of numpy arrays
     One row per outer iteration: the columns of `GridSearchCV`, and `iter`, `validation_loss`,
-    `hypergradient_norm` and `tolerance`. Finished iterations are kept after Ctrl-C.
+    `hypergradient_norm`, `tolerance` and `is_estimate`. Finished iterations are kept after
+    Ctrl-C. `as_grid_search()` has a row per point of the grid.
 best_params_ : dict
     With `feature_groups`, the value is an array in the sorted order of the labels.
 best_estimator_ : estimator

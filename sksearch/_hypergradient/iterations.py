@@ -15,8 +15,9 @@ from sksearch._hypergradient.descent.coordinates import coordinate_of, is_ratio
 from sksearch._hypergradient.descent.loop import LimitReached, to_evaluation
 from sksearch._hypergradient.descent.steps import Evaluation
 from sksearch._hypergradient.descent.tolerances import tolerance_at
-from sksearch._hypergradient.folds import PreparedFold, ScoringOptions
+from sksearch._hypergradient.folds import PreparedFold
 from sksearch._hypergradient.groups.columns import Groups
+from sksearch._hypergradient.scoring.options import ScoringOptions
 from sksearch._hypergradient.solving import average, solve_all
 from sksearch._hypergradient.threads import Mapper
 from sksearch._hypergradient.tuning import Tuning
@@ -69,26 +70,29 @@ class Iteration:
 
     @cached_property
     def score(self) -> float:
-        return _mean(self.scores)
+        return mean_of(self.scores)
 
     @cached_property
     def standing(self) -> Standing:
-        return self._standing(self.scores)
-
-    def standing_in(self, metric: str) -> Standing:
-        return self._standing(np.array([each.test.get(metric) for each in self.outcomes], float))
-
-    def _standing(self, scores: np.ndarray) -> Standing:
-        loss = self.loss if np.isfinite(self.loss) else math.inf
-        if self.by_loss:
-            return Standing(0, 0.0, loss, -self.number)
-        return Standing(int(np.sum(~np.isfinite(scores))), -_mean(scores), loss, -self.number)
+        return standing_of(self.scores, self.loss, self.number, self.by_loss)
 
 
-def _mean(scores: np.ndarray) -> float:
+def standing_of(scores: np.ndarray, loss: float, number: int, by_loss: bool) -> Standing:
+    loss = loss if np.isfinite(loss) else math.inf
+    if by_loss:
+        return Standing(0, 0.0, loss, -number)
+    return Standing(int(np.sum(~np.isfinite(scores))), -mean_of(scores), loss, -number)
+
+
+def mean_of(scores: np.ndarray) -> float:
     """Over the folds that have one. Rounded, so that equal counts of mistakes tie."""
     finite = scores[np.isfinite(scores)]
     return float(f"{finite.mean():.13g}") if len(finite) else -math.inf
+
+
+def headroom(score: float) -> float:
+    """What a score lacks to be perfect, if its metric is like scikit-learn's."""
+    return 1 - score if 0 < score <= 1 else abs(score)
 
 
 class Iterations:

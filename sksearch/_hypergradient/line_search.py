@@ -12,7 +12,7 @@ import numpy as np
 
 from sksearch._hypergradient.descent.box import Box
 from sksearch._hypergradient.interpolation import cubic_between
-from sksearch._hypergradient.iterations import Iteration, Iterations
+from sksearch._hypergradient.iterations import Iteration, Iterations, headroom
 
 # Tolerances: of the strides, and of any solve that is to win, where every label has to be right.
 _FAIR, _PRECISE = 0.03, 1e-3
@@ -88,9 +88,7 @@ class LineSearch:
             iterations.repeat(iterations.leader, _PRECISE)
 
     def _headroom(self) -> float:
-        """What the leader lacks to be perfect, if its metric is like scikit-learn's."""
-        score = self._iterations.leader.score
-        return 1 - score if 0 < score <= 1 else abs(score)
+        return headroom(self._iterations.leader.score)
 
     def _shortfall(self, iteration: Iteration) -> float:
         """How far it is behind the leader, where more than 1 is clearly worse."""

@@ -1,12 +1,15 @@
-"""Entering the iterations in the search's ledger, and showing them as they finish."""
+"""The rows of a search, from all its descents and plain fits, and showing them as they finish."""
 
-import traceback
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sksearch._execution.driver.progress import Progress
-from sksearch._hypergradient.iterations import Iteration
+from sksearch._hypergradient.iterations import Iteration, Standing, mean_of, standing_of
+from sksearch._hypergradient.scoring.options import ScoringOptions
 from sksearch._hypergradient.tuning import Tuning
 from sksearch._results.cv_results import Results, column_label, grid_columns
 from sksearch._results.ledger import Ledger
@@ -14,66 +17,115 @@ from sksearch._results.outcome import Outcome
 from sksearch._trials import Trial
 
 
-class IterationLog:
-    def __init__(self, ledger: Ledger, progress: Progress, tuning: Tuning) -> None:
-        self.ledger, self._progress, self._tuning = ledger, progress, tuning
-        #: Of the folds that the search does without, by number.
-        self.failures: dict[int, Exception] = {}
-        self._iterations: dict[int, Iteration] = {}
+@dataclass(eq=False)
+class Visit:
+    """One setting on every fold."""
 
-    def add(self, iteration: Iteration) -> None:
-        number, folds = iteration.number, range(self.ledger.n_splits)
-        solved = iter(iteration.outcomes)
-        outcomes = {fold: self._failure(fold) or next(solved) for fold in folds}
-        self.ledger.add(Trial(number, 1, tuple(folds), bracket=0, rung=number), outcomes)
-        is_repeat, self._iterations[number] = number in self._iterations, iteration
+    params: dict[str, Any]
+    outcomes: list[Outcome]
+    loss: float = math.nan
+    #: None if the estimator's own solver gave the outcomes.
+    iteration: Iteration | None = None
+    tuning: Tuning | None = None
+    #: Whether that solver is known to end elsewhere than the descent's.
+    is_estimate: bool = False
+    number: int = 0
+
+
+class SearchLog:
+    def __init__(self, ledger: Ledger, progress: Progress, scoring: ScoringOptions) -> None:
+        self.ledger, self._progress, self._scoring = ledger, progress, scoring
+        self._visits: dict[Hashable, Visit] = {}
+
+    @property
+    def visits(self) -> list[Visit]:
+        return list(self._visits.values())
+
+    @property
+    def leader(self) -> Visit | None:
+        return min(self._visits.values(), key=self.standing, default=None)
+
+    def scores(self, visit: Visit, metric: str | None = None) -> np.ndarray:
+        """By fold, with NaN for a failure."""
+        tests = (each.test for each in visit.outcomes)
+        deciding = self._scoring.deciding
+        return np.array([deciding(t) if metric is None else t.get(metric) for t in tests], float)
+
+    def score(self, visit: Visit) -> float:
+        return mean_of(self.scores(visit))
+
+    def standing(self, visit: Visit, metric: str | None = None) -> tuple[bool, Standing]:
+        scores = self.scores(visit, metric)
+        return visit.is_estimate, standing_of(
+            scores, visit.loss, visit.number, self._scoring.by_loss
+        )
+
+    def add_iteration(self, tuning: Tuning, failures: dict[int, Outcome], new: Iteration) -> None:
+        """`failures` are of the folds that the descent does without."""
+        solved = iter(new.outcomes)
+        outcomes = [failures.get(fold) or next(solved) for fold in range(self.ledger.n_splits)]
+        visit = Visit(tuning.params(new.values), outcomes, new.loss, new, tuning)
+        self._enter((id(tuning), new.number), visit)
+
+    def add(self, visit: Visit, in_place_of: Visit | None = None) -> None:
+        keys = (key for key, each in self._visits.items() if each is in_place_of)
+        self._enter(next(keys, len(self._visits)), visit)
+
+    def _enter(self, key: Hashable, visit: Visit) -> None:
+        earlier, folds = self._visits.get(key), tuple(range(self.ledger.n_splits))
+        number = visit.number = earlier.number if earlier else len(self._visits)
+        self._visits[key] = visit
+        trial = Trial(number, 1, folds, bracket=0, rung=number)
+        self.ledger.add(trial, dict(enumerate(visit.outcomes)))
         if self._progress.shows(1):
-            leader = min(self._iterations.values(), key=lambda each: each.standing)
-            self._progress.advance(not is_repeat, leader.score)
+            self._progress.advance(not earlier, self.score(self.leader or visit))
         if self._progress.shows(2):
-            self._print(iteration, " again" if is_repeat else "")
+            self._print(visit, " again" if earlier else "")
 
     def results(self, metrics: list[str], error_score: float, with_train: bool) -> Results:
         """A grid search's columns and ours. Equal scores are ranked by the validation loss."""
         rows = self.ledger.rows()
-        iterations = [self._iterations[row.trial.candidate] for row in rows]
-        params = [self._tuning.params(iteration.values) for iteration in iterations]
+        visits = self.visits[: len(rows)]
         results = grid_columns(
             rows,
-            params,
+            [each.params for each in visits],
             metrics,
             n_folds=self.ledger.n_splits,
             error_score=error_score,
             with_train=with_train,
         )
+        iterations = [each.iteration for each in visits]
         results["iter"] = np.arange(len(rows))
-        results["validation_loss"] = np.array([each.loss for each in iterations])
-        results["hypergradient_norm"] = np.array([np.linalg.norm(i.gradient) for i in iterations])
-        results["tolerance"] = np.array([each.tolerance for each in iterations])
+        results["validation_loss"] = np.array([each.loss for each in visits])
+        results["hypergradient_norm"] = np.array(list(map(_slope, iterations)))
+        results["tolerance"] = np.array([i.tolerance if i else math.nan for i in iterations])
+        results["is_estimate"] = np.array([each.is_estimate for each in visits])
         for metric in metrics:
-            standings = [each.standing_in(metric) for each in iterations]
+            standings = [self.standing(each, metric) for each in visits]
             order = sorted(range(len(rows)), key=standings.__getitem__)
             results[f"rank_test_{column_label(metric)}"] = np.argsort(order).astype(np.int32) + 1
         return results
 
-    def _failure(self, fold: int) -> Outcome | None:
-        if fold not in self.failures:
-            return None
-        return Outcome(fit_error="".join(traceback.format_exception(self.failures[fold])))
-
-    def _print(self, iteration: Iteration, remark: str) -> None:
-        params = [f"{self._tuning.prefix}{k}={_brief(v)}" for k, v in iteration.values.items()]
+    def _print(self, visit: Visit, remark: str) -> None:
+        params = ", ".join(f"{name}={_brief(value)}" for name, value in visit.params.items())
+        how = f"loss {visit.loss:.6g}, hypergradient {_slope(visit.iteration):.2g}"
         self._progress.line(
             2,
-            f"iteration {iteration.number}{remark}: {', '.join(params)}, "
-            f"score {iteration.score:.4g}, loss {iteration.loss:.6g}, "
-            f"hypergradient {np.linalg.norm(iteration.gradient):.2g}",
+            f"iteration {visit.number}{remark}: {params}, score {self.score(visit):.4g}, "
+            f"{how if visit.iteration else 'fitted plainly'}",
         )
-        folds = [fold for fold in range(self.ledger.n_splits) if fold not in self.failures]
-        for fold, score, outcome in zip(folds, iteration.scores, iteration.outcomes, strict=True):
+        for fold, (score, outcome) in enumerate(
+            zip(self.scores(visit), visit.outcomes, strict=True)
+        ):
             self._progress.line(3, f"  fold {fold}: score {score:.4g}, {outcome.fit_time:.2f} s")
 
 
+def _slope(iteration: Iteration | None) -> float:
+    return float(np.linalg.norm(iteration.gradient)) if iteration else math.nan
+
+
 def _brief(value: Any) -> str:
+    if not isinstance(value, float | np.ndarray):
+        return str(value)
     low, high = np.min(value), np.max(value)
     return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"

@@ -9,7 +9,7 @@ from sksearch._hypergradient.descent.coordinates import is_ratio
 from sksearch._hypergradient.descent.loop import Descent, LimitReached
 from sksearch._hypergradient.descent.steps import STEP_RULES, Evaluation, lowest_of
 from sksearch._hypergradient.groups.search import GroupDescent
-from sksearch._hypergradient.iterations import Iterations
+from sksearch._hypergradient.iterations import Iterations, headroom
 from sksearch._hypergradient.metric_search import is_another_metric, search_on_metric
 
 # A later start is descended from if, to first order, a step this long brings the logarithm of its
@@ -17,6 +17,8 @@ from sksearch._hypergradient.metric_search import is_another_metric, search_on_m
 _REACH, _RIVAL = 1.5, 0.02
 # A start this near to a point that a descent has passed is in the same basin.
 _NEARBY = 1.0
+# The share of the loss that a search on the metric may still gain after the descents.
+_GAIN_ON_THE_METRIC = 0.15
 
 
 @dataclass
@@ -30,7 +32,8 @@ class Findings:
     held_out_losses: dict[float, float] = field(default_factory=dict)
 
 
-def run_search(iterations: Iterations) -> Findings:
+def run_search(iterations: Iterations, rival: np.ndarray | None = None) -> Findings:
+    """`rival` has the scores, by fold, of the best setting of other combinations."""
     settings, groups, findings = iterations.settings, iterations.groups, Findings()
     box = _box_for(iterations)
     descent = Descent(
@@ -41,13 +44,24 @@ def run_search(iterations: Iterations) -> Findings:
         if groups is not None and groups.count > 1:
             shared = np.repeat(end, groups.count)
             GroupDescent(iterations, descent, findings.held_out_losses).run(shared)
-        search_on_metric(iterations, box)
+        if rival is None or _may_catch_up(iterations, rival):
+            search_on_metric(iterations, box)
         findings.bounds_reached = _bounds_reached(iterations, box)
     except LimitReached as limit:
         findings.stopped_by = str(limit)
     if not any(np.isfinite(iteration.loss) for iteration in iterations.done):
         raise ValueError("The validation loss is not finite. Scale X and y to moderate values.")
     return findings
+
+
+def _may_catch_up(iterations: Iterations, rival: np.ndarray) -> bool:
+    """After the descents, by a search on the metric."""
+    own = iterations.leader.scores
+    if len(own) != len(rival) or not np.isfinite([own, rival]).all():
+        return True
+    behind = rival - own
+    noise = behind.std() / np.sqrt(len(behind))
+    return bool(behind.mean() <= _GAIN_ON_THE_METRIC * headroom(rival.mean()) + noise)
 
 
 def _box_for(iterations: Iterations) -> Box:

@@ -22,7 +22,7 @@ def as_grid_search(
     # Where the full budget is not the estimator's own, it is part of every setting.
     budget = dict.fromkeys(results["params"][0].keys() - evidence.settings[0], evidence.full)
     branches = [branch | {name: [n] for name, n in budget.items()} for branch in space.branches]
-    arguments = {name: getattr(search, name) for name in _ARGUMENTS}
+    arguments = arguments_of(search)
     winner = getattr(search, "best_index_", None)
     if space.is_grid and space.size <= MOST_GRID_POINTS:
         points, settings = map(list, zip(*space.grid(), strict=True))
@@ -41,9 +41,19 @@ def as_grid_search(
     if winner is not None:
         (row,) = evidence.last_rows([evidence.settings[winner]])
         view.best_index_ = int(np.argmax(table.rows == row))
-        view.best_params_ = dict(search.best_params_)
-    vars(view).update({name: vars(search)[name] for name in _ATTRIBUTES if name in vars(search)})
+    copy_the_winner(search, view)
     return view
+
+
+def arguments_of(search: Any) -> dict[str, Any]:
+    """Those that scikit-learn's searches have too."""
+    return {name: getattr(search, name) for name in _ARGUMENTS}
+
+
+def copy_the_winner(search: Any, view: Any) -> None:
+    vars(view).update({name: vars(search)[name] for name in _ATTRIBUTES if name in vars(search)})
+    if hasattr(search, "best_params_"):
+        view.best_params_ = dict(search.best_params_)
 
 
 def _is_among(settings: list[Params], row: int, evidence: Evidence) -> bool:

@@ -64,7 +64,7 @@ class GridView:
         if len(complete):
             offsets = fold_offsets(complete)
             if name.startswith("test_"):
-                estimates = _kept_below(complete.mean(axis=1).max(), estimates)
+                estimates = kept_below(complete.mean(axis=1).max(), estimates)
         # The missing folds differ as they do in the complete rows, and make up the estimate.
         table = np.where(had, scores[self.rows], offsets)
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
@@ -76,12 +76,17 @@ class GridView:
         results[f"mean_{name}"] = means = self._measured_or(f"mean_{name}", estimates)
         results[f"std_{name}"] = self._measured_or(f"std_{name}", deviations)
         if name.startswith("test_"):
-            ranked = np.where(np.isnan(means) | self._failed, -np.inf, means)
-            results[f"rank_{name}"] = rankdata(-ranked, method="min").astype(np.int32)
+            results[f"rank_{name}"] = ranks_of(np.where(self._failed, np.nan, means))
         return results
 
 
-def _kept_below(best: float, estimates: np.ndarray) -> np.ndarray:
+def ranks_of(means: np.ndarray) -> np.ndarray:
+    return rankdata(-np.where(np.isnan(means), -np.inf, means), method="min").astype(np.int32)
+
+
+def kept_below(best: float, estimates: np.ndarray) -> np.ndarray:
     """Those that reach the best measured score move just below it, in their order."""
     hair = _HAIR * (abs(best) or 1.0)
-    return np.minimum(estimates, best - hair * rankdata(-estimates, method="dense"))
+    return np.minimum(
+        estimates, best - hair * rankdata(-estimates, method="dense", nan_policy="omit")
+    )

@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import LogisticRegression, LogisticRegressionCV, MultiTaskLasso, Ridge
+from sklearn.linear_model import (
+    HuberRegressor,
+    LogisticRegression,
+    LogisticRegressionCV,
+    MultiTaskLasso,
+    Ridge,
+)
 from sklearn.model_selection import KFold
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
@@ -45,12 +51,10 @@ def test_unsupported_model(estimator):
         ({"param_bounds": {"alpha": 1}}, "must be a pair"),
         ({"param_bounds": {"alpha": (1, 2)}, "param_grid": {"alpha": [1, 2]}}, "only one of"),
         ({"param_grid": {"alpha": []}}, "non-empty"),
-        ({"param_grid": {"alpha": [0]}}, "positive, finite penalty"),
-        ({"param_grid": {"alpha": [1, None]}}, "only numbers.*Hyperband"),
         ({"param_grid": {"alpha": [1, 2], "fit_intercep": [True]}}, "Invalid parameter"),
-        ({"param_grid": {"alpha": [1, 2], "solver": ["svd", "lsqr"]}}, "'solver'.*Hyperband"),
-        ({"param_bounds": {"alpha": [(1, 2), (1, 2, 3), None]}}, "only numbers"),
-        ({"param_grid": [{"alpha": [1, 2]}, {"tol": [1, 2]}]}, "same names.*Hyperband"),
+        ({"param_bounds": {"alpha": [(1, 2), (1, 2, 3), None]}}, "All the 15 fits failed"),
+        ({"param_grid": {"C": [1, 2]}}, "Invalid parameter 'C'"),
+        ({"param_grid": {"epsilon": [1, 2]}, "estimator": HuberRegressor()}, "Hyperband"),
         ({"param_bounds": (1, 2)}, "param_bounds"),
         ({"feature_groups": [0, 1]}, "covers 2 columns, but 8"),
         ({"feature_groups": [[0, 1], [2, 3, 4]]}, "one label per column"),

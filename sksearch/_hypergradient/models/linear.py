@@ -73,7 +73,7 @@ class LinearModel(Model):
             return True
         if solver in _DIRECT_SOLVERS or (solver == "auto" and not sparse.issparse(rows.X)):
             return False
-        if solver != "lbfgs":
+        if solver != "lbfgs" or estimator.max_iter is None:
             return True
         # Its error shrinks by e about every half root of the condition number.
         training = self.training(rows)

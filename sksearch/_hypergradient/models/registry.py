@@ -21,7 +21,14 @@ _MODELS: tuple[type[Model], ...] = (
     RidgeModel,
     RidgeClassifierModel,
 )
+#: Of the parameters that some model has a gradient for.
+GRADIENT_NAMES = "C", "alpha", "gamma", "l1_ratio"
 OTHER_SEARCHES = "HyperbandSearchCV, HyperJumpSearchCV or HarmonicaSearchCV"
+
+
+def is_known(estimator: Any) -> bool:
+    """Whether some settings of its class have a hypergradient."""
+    return any(isinstance(estimator, model.estimator_classes) for model in _MODELS)
 
 
 def model_for(estimator: Any) -> Model:
