@@ -113,27 +113,18 @@ REGRESSIONS = ["cpu_act, degree 2", "diamonds, degree 2", "generated, tall", "ge
 def compare(
     model: Any, name: str, peer: Any, ours: Any, scoring: str | None, data: Data, quick: bool
 ) -> None:
-    """Both winners are judged on the searches' folds, by plain fits and by exact solutions.
-
-    They differ where the model's own solver stops short at its default `tol` and `max_iter`.
-    """
+    """Both winners are judged by plain fits on the searches' folds."""
     X, y = (part[:300] if quick else part for part in data)
-    times, plain, exact = [], [], []
+    times, scores = [], []
     for search in (peer, ours):
         first = seconds(search, X, y)
         times.append(first if quick or first > 3 else seconds(search, X, y, repeats=3))
-        winner, options = (
-            clone(model).set_params(**_winner(search)),
-            {"scoring": scoring, "cv": ours.cv},
-        )
-        plain.append(cross_val_score(winner, X, y, **options).mean())
-        solver = HOAGRegularizationCV(winner, param_grid={}, tolerance_decay="exact", refit=False)
-        exact.append(solver.set_params(**options).fit(X, y).best_score_)
-    losses = (scoring is None) - np.array([plain, exact])
-    excesses = (f"{excess:+.2%}" for excess in losses[:, 1] / losses[:, 0] - 1)
+        winner = clone(model).set_params(**_winner(search))
+        scores.append(cross_val_score(winner, X, y, scoring=scoring, cv=ours.cv).mean())
+    theirs, own = (scoring is None) - np.array(scores)
     shape = "{:,} × {:,}".format(*X.shape)
     cells = f"{times[0]:.2f}", f"{times[1]:.2f}", f"{times[0] / times[1]:.1f}"
-    row(type(model).__name__, name, shape, *cells, *excesses)
+    row(type(model).__name__, name, shape, *cells, f"{own / theirs - 1:+.2%}")
 
 
 def _winner(search: Any) -> dict[str, Any]:
@@ -146,9 +137,7 @@ def _winner(search: Any) -> dict[str, Any]:
 
 
 def _header() -> None:
-    header(
-        "Model", "Data", "Shape", "Peer s", "HOAG s", "Speed-up", "Excess, plain", "Excess, exact"
-    )
+    header("Model", "Data", "Shape", "Peer s", "HOAG s", "Speed-up", "Excess")
 
 
 def smooth(folder: Path | None, quick: bool) -> None:

@@ -8,6 +8,7 @@ from sklearn.base import clone
 from sksearch._hypergradient.folds import PreparedFold
 from sksearch._hypergradient.iterations import Iteration, Iterations, headroom
 from sksearch._hypergradient.log import SearchLog, Visit
+from sksearch._hypergradient.unit_starts import has_unlike_units
 from sksearch._warning_scope import silenced, warning_scope
 
 # Shares of a loss, or of what a score lacks to be perfect.
@@ -44,7 +45,8 @@ class RealScores:
             real = self._fit_best_of(path)
             baseline = self._baseline(best)
             is_far = not abs(real.loss - best.loss) <= _FAR * (best.loss + baseline)
-            if is_far:
+            promised = log.score(path[0])
+            if is_far or abs(log.score(real) - promised) > _FAR * headroom(promised):
                 self._fit_the_grid(path[0])
         return self._warning(real, best) if is_far else None
 
@@ -61,9 +63,11 @@ class RealScores:
     def _agrees_on_one_fold(self, best: Iteration) -> bool:
         model, fold = self._tuning.model, self._iterations.folds[-1]
         plain, X = clone(model.estimator).set_params(**best.values), fold.train.X
-        is_in_doubt = self._may_be_invalid or X.dtype != np.float64
-        if not is_in_doubt and not model.may_stop_short(plain, fold.train):
+        may_stop_short = model.may_stop_short(plain, fold.train)
+        if not self._may_be_invalid and not may_stop_short:
             return True
+        if may_stop_short and has_unlike_units(X):  # it may then stop short on any one fold
+            return False
         if getattr(plain, "precompute", None) is False and X.shape[0] > 2 * X.shape[1]:
             plain.precompute = True  # The same steps, but cheaper.
         fitted, outcome = fold.steps.fit_plainly(plain, self._scoring)

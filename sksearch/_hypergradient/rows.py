@@ -26,3 +26,7 @@ class Rows:
 
     def is_unweighted(self) -> bool:
         return bool(np.all(self.weights == 1))
+
+    def is_single_precision(self) -> bool:
+        """Then scikit-learn solves in it too, and a weak penalty can leave only rounding noise."""
+        return bool(self.X.dtype == np.float32)

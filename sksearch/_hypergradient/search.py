@@ -1,6 +1,7 @@
 """One run of HOAG: descents on the smooth loss, any group penalties, then the metric itself."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sksearch._hypergradient.descent.steps import STEP_RULES, Evaluation, lowest
 from sksearch._hypergradient.groups.search import GroupDescent
 from sksearch._hypergradient.iterations import Iterations, headroom
 from sksearch._hypergradient.metric_search import is_another_metric, search_on_metric
+from sksearch._hypergradient.unit_starts import starts_for_smaller_units
 
 # A later start is descended from if, to first order, a step this long brings the logarithm of its
 # loss this near to the lowest.
@@ -83,10 +85,15 @@ def _descend_in_each_basin(iterations: Iterations, descent: Descent) -> np.ndarr
     def lowest() -> Evaluation:
         return lowest_of(ends)
 
-    for start in map(box.project, model.starts(problems, box, iterations.mapper, lowest)):
+    starts = chain(
+        model.starts(problems, box, iterations.mapper, lowest),
+        starts_for_smaller_units(model, iterations.folds[-1].train.X, box, lowest),
+    )
+    for start in map(box.project, starts):
         if any(np.abs(point - start).max() < _NEARBY for point in covered):
             continue
         n_before, first = len(iterations.done), iterations.evaluate(start)
+        covered.append(start)
         if not ends or first.value - _REACH * first.slope(box) < lowest().value + _RIVAL:
             is_brief = len(start) == 1 and not iterations.groups and is_another_metric(iterations)
             ends.append((descent.run_briefly if is_brief else run)(iterations.evaluate, first))

@@ -6,12 +6,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 from sklearn.datasets import load_breast_cancer, load_diabetes
 from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import ElasticNet, LogisticRegression, Ridge
+from sklearn.linear_model import (
+    ElasticNet,
+    Lasso,
+    LogisticRegression,
+    Ridge,
+    RidgeClassifier,
+    TweedieRegressor,
+)
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
@@ -157,3 +164,28 @@ def test_as_grid_search_has_a_row_per_point_of_the_grid(scoring):
     np.testing.assert_allclose(ours[column][~is_estimate], theirs[column][~is_estimate], rtol=1e-3)
     assert is_estimate.any() and ours[column][is_estimate].max() < search.best_score_
     assert ours[column][view.best_index_] == pytest.approx(theirs[column].max(), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(
+            Lasso(),
+            ElasticNet(),
+            Ridge(),
+            KernelRidge(),
+            TweedieRegressor(solver="newton-cholesky"),
+        ),
+        *(LogisticRegression(solver="newton-cholesky"), LinearSVC(), RidgeClassifier()),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+@pytest.mark.filterwarnings("ignore")
+def test_a_column_in_other_units_does_not_end_the_search_on_a_plateau(model):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 3))
+    y = X.sum(axis=1) + rng.normal(0, 0.3, 300)
+    name = "alpha" if hasattr(model, "alpha") and not isinstance(model, LogisticRegression) else "C"
+    search = HOAGRegularizationCV(model, {name: np.logspace(-4, 6, 11)}, cv=3)
+    search.fit(X * [10_000, 1, 1], y > 0 if is_classifier(model) else y)
+    assert search.best_score_ > 0.9

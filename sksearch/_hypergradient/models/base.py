@@ -31,6 +31,8 @@ class Model(ABC):
     names: tuple[str, ...]
     #: Those that are tuned only if the user names them.
     optional_names: tuple[str, ...] = ()
+    #: The share of the L1 norm in the penalty, unless it is tuned.
+    l1_ratio = 0.0
     #: The one that decides the search. It is set before any problem is made.
     metric = Metric()
 

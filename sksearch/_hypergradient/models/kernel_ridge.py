@@ -64,4 +64,4 @@ class KernelRidgeModel(Model):
         require_memory(8 * max(sum(cached) + 4 * n_threads * max(cached), 3 * n_refit**2))
 
     def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
-        return False
+        return rows.is_single_precision()

@@ -30,9 +30,6 @@ _DEFAULT_TOL = 1e-4
 class LinearModel(Model):
     """The first name is the penalty or its inverse. A second one is `l1_ratio`."""
 
-    #: The share of the L1 norm in the penalty, unless it is tuned.
-    l1_ratio = 0.0
-
     @abstractmethod
     def training(self, rows: Rows) -> Training:
         """The objective of the estimator's `fit`, before the penalty."""
@@ -72,7 +69,7 @@ class LinearModel(Model):
         if not self.is_unmodified:
             return True
         if solver in _DIRECT_SOLVERS or (solver == "auto" and not sparse.issparse(rows.X)):
-            return False
+            return rows.is_single_precision()
         if solver != "lbfgs" or estimator.max_iter is None:
             return True
         # Its error shrinks by e about every half root of the condition number.
