@@ -141,5 +141,6 @@ def _race(
 ) -> Race:
     assert problem.rungs is not None
     beliefs = Beliefs(problem.candidates, problem.ledger.folds, best_possible)
+    settings = replace(settings, has_noisy_fits=problem.resource.unit == "epochs")
     entrants = Entrants(sampler, problem.seed, opener)
     return Race(entrants, problem.ledger, problem.rungs, options, settings, beliefs, problem.seed)

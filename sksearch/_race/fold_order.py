@@ -14,7 +14,7 @@ class FoldOrder:
     """Candidates start on different folds, so that no fold's quirks decide the race.
 
     Each keeps its order of the folds at every budget, which lets its paused models go on.
-    In a short race all have the same `start`, so that their few scores can be compared.
+    In a short race of nets all have the same `start`, so that their few scores can be compared.
     """
 
     def __init__(self, seed: int, start: int | None = None) -> None:

@@ -29,6 +29,7 @@ class RaceSettings:
     models_share: float = 0.5  # of the cap, after which the leader's neighbours come first
     batch_size: int | None = None  # that the user has fixed
     caution: float = 0.0  # the chance that a batch may neither skip a rung nor end the race
+    has_noisy_fits: bool = False  # as nets have; on one fold they at least share their seed
 
 
 class Layout:
@@ -70,7 +71,8 @@ class Layout:
             cap = first + size * len(rungs.levels)
         else:
             cap = max(_CAP_OF_N_ITER * self._n_first, first + 2)
-        self.compares_on_one_fold = not is_auto and cap <= _CAP_OF_A_SHORT_RACE
+        is_short = not is_auto and cap <= _CAP_OF_A_SHORT_RACE
+        self.compares_on_one_fold = is_short and settings.has_noisy_fits
         # The least gain for which to pay a full evaluation. A large `n_iter` says that it is small.
         self.price = settings.price / (usual_cost if is_auto else max(usual_cost, cap))
         self._n_later = max(math.floor((cap - first) / self._fraction), len(folds))

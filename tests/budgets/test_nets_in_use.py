@@ -124,3 +124,12 @@ def test_a_lucky_fit_does_not_win_over_a_setting_that_is_better_on_average(Searc
         losses.append(Noisy.mean_loss(best["a"], best["b"]))
     assert max(losses) < Noisy.mean_loss(3, 3)
     assert np.mean(losses) < 1.04
+
+
+@pytest.mark.parametrize(("n_iter", "n_first_folds"), [(10, 1), ("auto", 3)])
+def test_a_short_race_opens_on_one_fold(n_iter, n_first_folds):
+    net, space = make_net(batch_size=-1), {"lr": np.geomspace(1e-3, 1, 12)}
+    search = HyperbandSearchCV(net, space, n_iter=n_iter, cv=3, refit=False, random_state=0)
+    results = search.fit(X, y).cv_results_
+    opening = [results[f"split{fold}_test_score"][:6] for fold in range(3)]
+    assert np.isfinite(opening).any(axis=1).sum() == n_first_folds

@@ -16,7 +16,6 @@ from tests.helpers import (
     GRID,
     NO_DATA,
     ONE_FOLD,
-    RACED,
     Formula,
     RowSpy,
     bowl,
@@ -216,11 +215,3 @@ def test_a_setting_whose_scores_the_model_has_forgotten_never_leads(monkeypatch)
     options = {"cv": 3, "racing": True, "resource": "steps", "refit": False, "random_state": 0}
     HarmonicaSearchCV(Wide(id), space, **options).fit(X)
     assert max(n_forgotten) > 100
-
-
-@RACERS
-@pytest.mark.parametrize(("n_iter", "n_first_folds"), [(12, 1), (60, 3)])
-def test_only_a_short_race_opens_on_one_fold(Search, n_iter, n_first_folds):
-    search = formula_search(Search, space=WIDE, n_iter=n_iter, **RACED).fit(*NO_DATA)
-    opening = [search.cv_results_[f"split{fold}_test_score"][:6] for fold in range(3)]
-    assert np.isfinite(opening).any(axis=1).sum() == n_first_folds
