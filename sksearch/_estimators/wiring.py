@@ -120,6 +120,7 @@ class Parts:
             max_fit_time=arguments.seconds_per_fit(),
             may_start_on_a_thread=is_exact and self._runs_as_well_on_a_thread(),
         )
+        stack.callback(job.cache.clear)  # the refit may need the memory, also that of a device
         pool = stack.enter_context(open_pool(job, self.n_workers, arguments.pre_dispatch, scratch))
         if arguments.refit:
             job.warm_up()  # while the workers start

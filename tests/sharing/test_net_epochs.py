@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import weakref
 from collections import Counter
 
 import numpy as np
@@ -338,12 +339,14 @@ class StandInDevice:
     """The CPU poses as a device with so much free memory, and notes the rows that are sent."""
 
     def __init__(self, monkeypatch, free):
-        self.sent, to = [], torch.Tensor.to
+        self.sent, self.held, to = [], weakref.WeakSet(), torch.Tensor.to
 
         def send(tensor, *args, **kwargs):
+            moved = to(tensor, *args, **kwargs)
             if kwargs.get("copy") and args == ("cpu:0",) and tensor.ndim == 2:
                 self.sent.append(len(tensor))
-            return to(tensor, *args, **kwargs)
+                self.held.add(moved.untyped_storage())
+            return moved
 
         monkeypatch.setattr(torch.cpu, "mem_get_info", lambda _: (free, free), raising=False)
         monkeypatch.setattr(torch.Tensor, "to", send)
@@ -386,3 +389,16 @@ def test_a_fit_that_fails_beside_the_data_on_its_device_runs_again_without(monke
     monkeypatch.setattr(NeuralNet, "train_step", runs_out_once)
     assert run(make_net(device="cpu:0"), error_score="raise").best_score_ > 0
     assert (device.sent, failures) == ([90], [1])
+
+
+@pytest.mark.parametrize("Search", [GridSearchCV, HyperbandSearchCV])
+def test_the_folds_have_left_the_device_before_the_refit(monkeypatch, Search):
+    device, step, held = StandInDevice(monkeypatch, 10**9), NeuralNet.train_step, []
+
+    def noting(*args, **kwargs):
+        held.append(len(device.held))
+        return step(*args, **kwargs)
+
+    monkeypatch.setattr(NeuralNet, "train_step", noting)
+    Search(make_net(device="cpu:0", max_epochs=2), {"lr": [0.1, 0.2]}, cv=2).fit(X, y)
+    assert (max(held), held[-1]) == (2, 0)

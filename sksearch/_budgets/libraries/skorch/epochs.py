@@ -38,6 +38,7 @@ class LeanEpochs:
     @contextmanager
     def installed(self) -> Iterator[None]:
         with self._hooks, hooked(self._net, run_single_epoch=self._run):
+            self._hooks.callback(self._sliced.clear)  # or a cycle would keep their tensors alive
             yield
 
     def _run(self, iterator: Any, training: bool, *args: Any, **params: Any) -> None:
