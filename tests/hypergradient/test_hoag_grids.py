@@ -133,9 +133,12 @@ def test_a_list_of_two_is_a_grid_and_a_tuple_is_bounds(values):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_solver_that_stops_early_has_its_own_score_and_model():
+@pytest.mark.parametrize(
+    "options", [{"max_iter": 10}, {"solver": "newton-cholesky", "max_iter": 2}]
+)
+def test_a_solver_that_stops_early_has_its_own_score_and_model(options):
     X, y = load_breast_cancer(return_X_y=True)
-    model = LogisticRegression(max_iter=10)
+    model = LogisticRegression(**options)
     search, _ = assert_real_and_as_good(model, {"C": RANGE}, X, y, "neg_log_loss", rtol=1e-12)
     plain = clone(model).set_params(**search.best_params_).fit(X, y)
     np.testing.assert_array_equal(search.best_estimator_.coef_, plain.coef_)

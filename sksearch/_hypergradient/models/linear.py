@@ -23,7 +23,8 @@ from sksearch._hypergradient.sparse.starts import elastic_net_starts
 from sksearch._hypergradient.threads import Mapper, blas_threads
 
 _REFIT_TOLERANCE = 0.01
-_DIRECT_SOLVERS = ("cholesky", "svd", "newton-cholesky")
+_DIRECT_SOLVERS = ("cholesky", "svd")
+_NEWTON_STEPS = 30  # that are enough for any usual problem
 _DEFAULT_TOL = 1e-4
 
 
@@ -64,12 +65,19 @@ class LinearModel(Model):
             return elastic_net_starts(problems, box, lowest)
         return super().starts(problems, box, mapper, lowest)
 
+    def _solver(self, rows: Rows) -> str | None:
+        solver = getattr(self.estimator, "solver", None)
+        return "cholesky" if solver == "auto" and not sparse.issparse(rows.X) else solver
+
     def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
-        solver = getattr(estimator, "solver", None)
+        solver = self._solver(rows)
         if not self.is_unmodified:
             return True
-        if solver in _DIRECT_SOLVERS or (solver == "auto" and not sparse.issparse(rows.X)):
+        if solver in _DIRECT_SOLVERS:
             return rows.is_single_precision()
+        if solver == "newton-cholesky":
+            is_cut_short = estimator.max_iter < _NEWTON_STEPS or estimator.tol > _DEFAULT_TOL
+            return bool(is_cut_short) or rows.is_single_precision()
         if solver != "lbfgs" or estimator.max_iter is None:
             return True
         # Its error shrinks by e about every half root of the condition number.

@@ -60,6 +60,10 @@ class LogisticModel(LinearModel):
         classes = Classes(self.estimator, train)
         return classification_criterion(self.metric, classes, validation, logistic_loss)
 
+    def _solver(self, rows: Rows) -> str | None:
+        solver = self.estimator.solver
+        return "lbfgs" if solver == "auto" and self.is_smooth else solver  # from scikit-learn 1.10
+
     def _check_scheme(self, n_classes: int) -> None:
         scheme = getattr(self.estimator, "multi_class", None)  # removed in scikit-learn 1.8
         if n_classes > 2 and self.estimator.solver == "liblinear":
