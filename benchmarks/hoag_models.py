@@ -1,17 +1,19 @@
 """HOAGRegularizationCV on each kind of linear model beside its usual peer, in CPU seconds.
 
-python -m benchmarks.hoag_models --data DIR [--quick] [--only smooth l1_logistic elastic_net lasso]
+python -m benchmarks.hoag_models --data DIR [--quick]
+    [--only smooth text l1_logistic elastic_net lasso]
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.compose import make_column_selector, make_column_transformer
-from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
 from sklearn.linear_model import (
     ElasticNet,
     ElasticNetCV,
@@ -50,7 +52,8 @@ Data = tuple[Any, np.ndarray]
 def prepared(name: str, n_rows: int, transformer: Callable[[], Any], folder: Path | None) -> Data:
     """Features that are computed before the clock starts."""
     parts = split(name, folder, n_rows)
-    X = parts["X_train"] if name == "diamonds" else np.asarray(parts["X_train"], dtype=float)
+    X = parts["X_train"]["text"] if name == "austen" else parts["X_train"]
+    X = X if name in ("austen", "diamonds") else np.asarray(X, dtype=float)
     return transformer().fit_transform(X), np.asarray(parts["y_train"])
 
 
@@ -86,6 +89,10 @@ DATA: dict[str, Callable[[Path | None], Data]] = {
     "dna, sparse words": partial(
         prepared, "dna", 1000, partial(CountVectorizer, analyzer=dna_words, dtype=float)
     ),
+    "austen, words": partial(prepared, "austen", 4000, TfidfVectorizer),
+    "austen, word pairs": partial(
+        prepared, "austen", 4000, partial(TfidfVectorizer, ngram_range=(1, 2))
+    ),
     "letter, degree 2": partial(prepared, "letter", 2000, degree_two),
     "cpu_act, degree 2": partial(prepared, "cpu_act", 3000, degree_two),
     "diamonds, degree 2": partial(prepared, "diamonds", 3000, encoded_pairs),
@@ -97,16 +104,14 @@ DATA: dict[str, Callable[[Path | None], Data]] = {
 SMOOTH = [
     (RidgeClassifier(), "spambase"),
     (RidgeClassifier(), "letter, degree 2"),
-    (RidgeClassifier(), "generated texts"),
     (LinearSVC(), "spambase"),
     (LinearSVC(), "dna"),
-    (LinearSVC(), "dna, sparse words"),
-    (LinearSVC(), "generated texts"),
     (PoissonRegressor(max_iter=1000), "generated claims"),
     (PoissonRegressor(max_iter=1000), "cpu_act, degree 2"),
     (GammaRegressor(max_iter=1000), "diamonds, degree 2"),
     (TweedieRegressor(power=1.5, max_iter=1000), "generated claims"),
 ]
+TEXTS = ["austen, words", "austen, word pairs", "dna, sparse words", "generated texts"]
 REGRESSIONS = ["cpu_act, degree 2", "diamonds, degree 2", "generated, tall", "generated, wide"]
 
 
@@ -141,8 +146,16 @@ def _header() -> None:
 
 
 def smooth(folder: Path | None, quick: bool) -> None:
+    _against_grids(SMOOTH, folder, quick)
+
+
+def text(folder: Path | None, quick: bool) -> None:
+    _against_grids(product([RidgeClassifier(), LinearSVC()], TEXTS), folder, quick)
+
+
+def _against_grids(jobs: Iterable[tuple[Any, str]], folder: Path | None, quick: bool) -> None:
     _header()
-    for model, name in SMOOTH:
+    for model, name in jobs:
         grid = {"C" if isinstance(model, LinearSVC) else "alpha": np.logspace(-4, 4, 10)}
         searches = GridSearchCV(model, grid), HOAGRegularizationCV(model, grid)
         compare(model, name, *searches, None, DATA[name](folder), quick)
@@ -177,4 +190,4 @@ def lasso(folder: Path | None, quick: bool) -> None:
 
 
 if __name__ == "__main__":
-    run_parts([smooth, l1_logistic, elastic_net, lasso], __doc__)
+    run_parts([smooth, text, l1_logistic, elastic_net, lasso], __doc__)

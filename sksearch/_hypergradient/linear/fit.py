@@ -1,5 +1,7 @@
 """A linear model on one set of training rows, which can be solved again at other penalties."""
 
+import threading
+
 import numpy as np
 
 from sksearch._hypergradient.linear.design import Matrix
@@ -17,9 +19,10 @@ _TALL = 20  # rows per column
 class LinearFit(Coefficients):
     """Minimises loss(X w + b) + ½ Σ penalty_j w_j²."""
 
-    def __init__(self, training: Training) -> None:
+    def __init__(self, training: Training, cancelled: threading.Event | None = None) -> None:
         loss = training.loss
         super().__init__(training, outputs_sum_to_zero=loss.is_shift_invariant)
+        self.cancelled = cancelled or self.cancelled
         # Products are bound by memory traffic, so single precision halves their time. A squared
         # error can be smaller than its rounding, though.
         matrix = self._matrix_in(
@@ -36,8 +39,7 @@ class LinearFit(Coefficients):
         if not squares.size:
             return 1.0
         typical = squares.mean() if matrix.is_sparse else np.median(squares)
-        n_rows, training = matrix.values.shape[0], self.training
-        multiple = 0.1 * training.stiffness * training.loss.weights.mean()
+        n_rows, multiple = matrix.values.shape[0], self.training.usual_penalty()
         if n_rows > _TALL * squares.size:
             multiple = max(multiple, self._noise_per_signal(matrix))
         return float(multiple * typical * squares.size / n_rows)

@@ -30,6 +30,16 @@ class Training:
     #: The estimator's fitted attributes that do not depend on the penalty.
     constants: dict[str, Any] = field(default_factory=dict)
 
+    def attributes(self, weights: np.ndarray, intercepts: np.ndarray) -> dict[str, Any]:
+        """The estimator's, from a solution with a row per output."""
+        outputs = 0 if self.is_flat and len(weights) == 1 else slice(None)
+        fitted = {"coef_": weights[outputs], "intercept_": (intercepts + self.offsets)[outputs]}
+        return fitted | self.constants
+
+    def usual_penalty(self) -> float:
+        """As a multiple of a row's squared length."""
+        return float(0.1 * self.stiffness * self.loss.weights.mean())
+
 
 def least_squares(
     X: Any, targets: np.ndarray, weights: np.ndarray, fit_intercept: bool, **constants: Any
@@ -65,9 +75,7 @@ class Coefficients:
         weights, intercepts = self.design.to_estimator(self.coefficients)
         if self.training.loss.is_shift_invariant:
             intercepts -= intercepts.mean()
-        outputs = 0 if self.training.is_flat and len(weights) == 1 else slice(None)
-        fitted = {"coef_": weights[outputs], "intercept_": (intercepts + self.offsets)[outputs]}
-        return fitted | self.training.constants
+        return self.training.attributes(weights, intercepts)
 
     def mean_of(self, solutions: list[dict[str, Any]]) -> list[np.ndarray]:
         """The mean coefficients of other folds' attributes, unless none has these columns."""

@@ -13,11 +13,11 @@ class SquaredHingeLoss:
     has_margin = True
 
     def __init__(self, signs: np.ndarray, weights: np.ndarray) -> None:
-        self.n_outputs, self.weights, self._signs = len(signs), weights, signs
+        self.n_outputs, self.weights, self.targets = len(signs), weights, signs
 
     def at(self, scores: np.ndarray) -> tuple[float, np.ndarray, Curvature]:
-        errors = scores - self._signs
-        curvature = (errors * self._signs < 0) * (2 * self.weights)
+        errors = scores - self.targets
+        curvature = (errors * self.targets < 0) * (2 * self.weights)
         gradient = curvature * errors
         return 0.5 * float(np.vdot(gradient, errors)), gradient, DiagonalCurvature(curvature)
 

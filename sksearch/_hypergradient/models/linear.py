@@ -11,6 +11,7 @@ from sklearn.utils.extmath import row_norms, safe_sparse_dot
 
 from sksearch._hypergradient.descent.box import Box
 from sksearch._hypergradient.descent.steps import Evaluation
+from sksearch._hypergradient.dual.problem import DualProblem, is_better_solved_by_rows
 from sksearch._hypergradient.linear.fit import LinearFit
 from sksearch._hypergradient.linear.problem import LinearProblem
 from sksearch._hypergradient.linear.training import Coefficients, Training
@@ -49,6 +50,8 @@ class LinearModel(Model):
 
     def problem(self, train: Rows, validation: Rows) -> InnerProblem:
         training, criterion = self.training(train), self.criterion(train, validation)
+        if self.is_smooth and is_better_solved_by_rows(training):
+            return DualProblem(training, validation.X, criterion, self.penalty_power)
         if self.is_smooth:
             return LinearProblem(LinearFit(training), validation.X, criterion, self.penalty_power)
         fixed_ratio = None if "l1_ratio" in self.names else self.l1_ratio
