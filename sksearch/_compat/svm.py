@@ -1,10 +1,32 @@
 """The private names of scikit-learn's support vector machines that the package uses."""
 
+import copy
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
+
+
+class KernelFits:
+    """Fits of an `SVC` or `SVR` on kernel matrices of the same rows, with few of its checks.
+
+    On some hundred rows these take longer than libsvm does.
+    """
+
+    def __init__(self, model: Any, y: np.ndarray, weights: np.ndarray) -> None:
+        self._model, self._y, self._weights = model, y, weights
+        self._targets = model._validate_targets(y)
+
+    def fit(self, kernel: np.ndarray, **params: Any) -> Any:
+        model = copy.copy(self._model)
+        # Under a callable kernel scikit-learn does not check X.
+        vars(model).update(params, kernel=lambda X, _: X, _validate_targets=lambda _: self._targets)
+        model.fit(kernel, self._y, self._weights)
+        for name in ("_validate_targets", "_BaseLibSVM__Xfit"):
+            vars(model).pop(name, None)
+        model.kernel = "precomputed"
+        return model
 
 
 def adopt_solution(model: Any, solved: Any, X: Any, gamma: float) -> None:

@@ -221,10 +221,9 @@ class HOAGRegularizationCV(SearchBase):
             self.n_iter_ = len(rows)
 
     def _store_findings(self, search: WholeSearch, leader: Visit) -> None:
-        ended = search.descent_of(leader)
-        self.converged_, messages = search.stopped_by is None, ended.warnings() if ended else []
-        if ended and self.feature_groups is not None:
-            self.held_out_losses_ = ended.findings.held_out_losses
+        self.converged_, messages = search.stopped_by is None, search.warnings_about(leader)
+        if self.feature_groups is not None:
+            self.held_out_losses_ = search.findings[leader.tuning].held_out_losses
         if limit := search.stopped_by:
             messages.append(
                 f"HOAG did not converge within {limit}={getattr(self, limit)}, and keeps the best "

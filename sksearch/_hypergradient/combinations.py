@@ -15,8 +15,8 @@ from sksearch._hypergradient.descent.coordinates import is_ratio
 from sksearch._hypergradient.models.registry import GRADIENT_NAMES, is_known, model_for
 from sksearch._hypergradient.tuning import Tuning, from_bounds, from_lists, model_in
 from sksearch._space.dimensions import identity_of
+from sksearch._space.space import Params
 
-Params = dict[str, Any]
 Lists = dict[str, list[Any]]
 
 

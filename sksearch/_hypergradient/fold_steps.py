@@ -14,7 +14,8 @@ from sksearch._budgets.training import seeded_fit
 from sksearch._budgets.wrappers import can_unwrap, final_model
 from sksearch._compat import only_reads_predictions
 from sksearch._execution.worker.scoring import FoldScorer
-from sksearch._hypergradient.pipeline import fit_earlier_steps
+from sksearch._hypergradient.pipeline import fit_earlier_steps, to_rows, training_rows
+from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.options import ScoringOptions
 from sksearch._inputs import Fold, Inputs
 from sksearch._randomness import derive_seed
@@ -62,6 +63,17 @@ class FoldSteps:
         """As a scorer meets them, which is not how a resampler or a target encoder left them."""
         return self._features(self.split[0])
 
+    @cached_property
+    def rows(self) -> tuple[Rows, Rows]:
+        """The training and the validation rows, checked for the descents' solvers."""
+        model, inputs = final_model(self._estimator)[1], self.inputs
+        weights = inputs.cut(inputs.score_params, self.split[1]).get("sample_weight")
+        return training_rows(model, self.training), to_rows(model, *self.validation, weights)
+
+    def release(self) -> None:
+        if "rows" in vars(self):
+            self.rows[0].shared.clear()
+
     def fit_plainly(self, model: Any, scoring: ScoringOptions) -> tuple[Any, Outcome]:
         """A clone that its own solver has fitted, or None if that fails, and how it scores."""
         model, outcome, began = clone(model), Outcome(), time.perf_counter()
@@ -75,28 +87,40 @@ class FoldSteps:
                 return None, Outcome(fit_error=traceback.format_exc())
         outcome.fit_time = time.perf_counter() - began
         score, (train, test) = FoldScorer(self.inputs, outcome, scoring.describe), self.split
-        if self.can_be_skipped:
-            outcome.test = score(model, *copy.deepcopy(self.validation), test)
-        else:
-            outcome.test = score(self.around(model), *self.raw(test), test)
+        judged, can_skip = model if self.can_be_skipped else self.around(model), self.can_be_skipped
+        outcome.test = score(
+            judged, *(copy.deepcopy(self.validation) if can_skip else self.raw(test)), test
+        )
         outcome.score_time = time.perf_counter() - began - outcome.fit_time
         if scoring.return_train_score:
-            outcome.train = score(self.around(model), *self.raw(train), train)
+            rows = self.scored_training if can_skip else self.raw(train)
+            outcome.train = score(judged, *copy.deepcopy(rows), train)
         return model, outcome
 
 
 class SharedSteps:
-    """Those of the latest setting of the steps, so that only one is in memory."""
+    """Those of the latest setting of the steps and of the leader's, so that few are in memory."""
 
     def __init__(self, inputs: Inputs, splits: list[Fold], seed: int) -> None:
         self.inputs, self.splits, self._seed = inputs, splits, seed
-        self._key: Hashable = None
-        self._folds: dict[int, FoldSteps] = {}
+        self._by_key: dict[Hashable, dict[int, FoldSteps]] = {}
+        self._latest: Hashable = None
+        self._kept: Hashable = None
 
     def on_fold(self, number: int, estimator: Any, params: dict[str, Any]) -> FoldSteps:
-        if (key := steps_key(estimator, params)) != self._key:
-            self._key, self._folds = key, {}
-        if number not in self._folds:
+        self._latest = steps_key(estimator, params)
+        self._forget_others()
+        folds = self._by_key[self._latest]
+        if number not in folds:
             seed = derive_seed(self._seed, "steps", number)
-            self._folds[number] = FoldSteps(estimator, self.inputs, self.splits[number], seed)
-        return self._folds[number]
+            folds[number] = FoldSteps(estimator, self.inputs, self.splits[number], seed)
+        return folds[number]
+
+    def release(self, keep: bool) -> None:
+        """The latest have served their descents. With `keep` they stay for plain fits."""
+        for fold in self._by_key.get(self._latest, {}).values():
+            fold.release()
+        self._kept = self._latest if keep else self._kept
+
+    def _forget_others(self) -> None:
+        self._by_key = {key: self._by_key.get(key, {}) for key in (self._latest, self._kept)}

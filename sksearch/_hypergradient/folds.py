@@ -10,7 +10,6 @@ from sklearn.base import BaseEstimator, RegressorMixin
 
 from sksearch._execution.worker.scoring import FoldScorer
 from sksearch._hypergradient.fold_steps import FoldSteps
-from sksearch._hypergradient.pipeline import to_rows, training_rows
 from sksearch._hypergradient.problem import InnerProblem
 from sksearch._hypergradient.scoring.metric import QuickScore
 from sksearch._hypergradient.scoring.options import ScoringOptions
@@ -35,11 +34,8 @@ class PreparedFold:
 
     def __init__(self, tuning: Tuning, steps: FoldSteps, scoring: ScoringOptions) -> None:
         self.steps, self.split, self._inputs = steps, steps.split, steps.inputs
-        self._tuning, self._scoring, model = tuning, scoring, tuning.model.estimator
-        self.train = training_rows(model, steps.training)
-        X, y = steps.validation
-        weights = self._inputs.cut(self._inputs.score_params, self.split[1]).get("sample_weight")
-        self.validation = to_rows(model, X, y, weights)
+        self._tuning, self._scoring = tuning, scoring
+        (self.train, self.validation), (X, y) = steps.rows, steps.validation
         self._skips_steps = steps.can_be_skipped and tuning.model.is_unmodified
         self._judged = self.validation.X, y
         self._column_names = getattr(X, "columns", None)

@@ -18,7 +18,7 @@ _FARTHEST = 50.0  # the logarithm that stands for 0 and infinity
 _WIDTH_OF_A_RATIO = 4.0  # beside the logarithms of the other parameters
 
 
-def _place(params: dict[str, Any]) -> tuple[Hashable, tuple[float, ...]]:
+def place_of(params: dict[str, Any]) -> tuple[Hashable, tuple[float, ...]]:
     """Its combination, and where it lies within that."""
     combination, position = [], []
     for name, value in sorted(params.items()):
@@ -40,11 +40,11 @@ def grid_table(results: Results, points: list[dict[str, Any]]) -> Results:
     values = np.column_stack([results[name] for name in names])
     rows: dict[Hashable, dict[tuple[float, ...], int]] = defaultdict(dict)
     for row in np.argsort(~is_estimate, kind="stable"):  # of two at one place, the real one stays
-        combination, position = _place(results["params"][row])
+        combination, position = place_of(results["params"][row])
         rows[combination][position] = row
     table, estimated = np.full((len(points), len(names)), np.nan), np.ones(len(points), dtype=bool)
     missing: dict[Hashable, dict[int, tuple[float, ...]]] = defaultdict(dict)
-    for number, (combination, position) in enumerate(map(_place, points)):
+    for number, (combination, position) in enumerate(map(place_of, points)):
         if (row := rows[combination].get(position)) is None:
             missing[combination][number] = position
         else:

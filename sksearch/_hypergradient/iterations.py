@@ -10,8 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sksearch._execution.driver.clock import Deadline
-from sksearch._hypergradient.descent.box import DEFAULT_RATIOS
-from sksearch._hypergradient.descent.coordinates import coordinate_of, is_ratio
 from sksearch._hypergradient.descent.loop import LimitReached, to_evaluation
 from sksearch._hypergradient.descent.steps import Evaluation
 from sksearch._hypergradient.descent.tolerances import tolerance_at
@@ -19,6 +17,7 @@ from sksearch._hypergradient.folds import PreparedFold
 from sksearch._hypergradient.groups.columns import Groups
 from sksearch._hypergradient.scoring.options import ScoringOptions
 from sksearch._hypergradient.solving import average, solve_all
+from sksearch._hypergradient.standing import Standing, mean_of, standing_of
 from sksearch._hypergradient.threads import Mapper
 from sksearch._hypergradient.tuning import Tuning
 from sksearch._results.outcome import Outcome
@@ -39,13 +38,10 @@ class DescentOptions:
     scoring: ScoringOptions
 
 
-class Standing(NamedTuple):
-    """Lower is better."""
-
-    n_failures: int
-    negated_score: float
-    loss: float
-    negated_number: int  # since later solves are more precise
+class Solution(NamedTuple):
+    point: np.ndarray
+    #: Each fold's fitted attributes.
+    by_fold: list[dict[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,25 +70,7 @@ class Iteration:
 
     @cached_property
     def standing(self) -> Standing:
-        return standing_of(self.scores, self.loss, self.number, self.by_loss)
-
-
-def standing_of(scores: np.ndarray, loss: float, number: int, by_loss: bool) -> Standing:
-    loss = loss if np.isfinite(loss) else math.inf
-    if by_loss:
-        return Standing(0, 0.0, loss, -number)
-    return Standing(int(np.sum(~np.isfinite(scores))), -mean_of(scores), loss, -number)
-
-
-def mean_of(scores: np.ndarray) -> float:
-    """Over the folds that have one. Rounded, so that equal counts of mistakes tie."""
-    finite = scores[np.isfinite(scores)]
-    return float(f"{finite.mean():.13g}") if len(finite) else -math.inf
-
-
-def headroom(score: float) -> float:
-    """What a score lacks to be perfect, if its metric is like scikit-learn's."""
-    return 1 - score if 0 < score <= 1 else abs(score)
+        return standing_of(self.scores, self.loss, self.by_loss)
 
 
 class Iterations:
@@ -112,10 +90,24 @@ class Iterations:
         self.done: list[Iteration] = []
         #: Each fold's fitted attributes at the leader, or at a recent one.
         self.solutions: list[dict[str, Any]] = []
+        #: At the lowest validation loss.
+        self.lowest: Solution | None = None
 
     @property
     def leader(self) -> Iteration:
-        return min(self.done, key=lambda iteration: iteration.standing)
+        """Of equals the latest, since later solves are more precise."""
+        return min(reversed(self.done), key=lambda iteration: iteration.standing)
+
+    def start_from(self, other: Solution) -> None:
+        """The first solves begin at another combination's solutions on the same folds."""
+        for fold, attributes in zip(self.folds, other.by_fold, strict=False):
+            fold.problem.start_from(attributes)
+
+    def release(self) -> None:
+        """Free what only a running search needs."""
+        self.folds.clear()
+        for iteration in self.done:
+            iteration.outputs_and_slopes.clear()
 
     def evaluate(self, point: np.ndarray) -> Evaluation:
         """One more iteration, as a descent sees it."""
@@ -175,16 +167,13 @@ class Iterations:
         self.done[number : number + 1] = [iteration]
         if self.leader is iteration:
             self.solutions = solutions
+        if loss <= min(each.standing.loss for each in self.done):
+            self.lowest = Solution(point, solutions)
         self._report(iteration)
         return iteration
 
     def _values(self, point: np.ndarray) -> dict[str, Any]:
         positions = np.broadcast_to(point, (1, self.groups.count)) if self.groups else point
-        values = {}
-        for name, position in zip(self.tuning.model.names, positions, strict=True):
-            value = coordinate_of(name).value(position)
-            # The way to a position and back can end just beside a bound.
-            for bound in self.tuning.limits.get(name, DEFAULT_RATIOS if is_ratio(name) else ()):
-                value = np.where(np.isclose(value, bound, rtol=1e-12, atol=0), bound, value)
-            values[name] = value if self.groups else float(value)
-        return values
+        model = self.tuning.model
+        named = zip(model.names, positions, strict=True)
+        return {name: model.value_at(name, position) for name, position in named}

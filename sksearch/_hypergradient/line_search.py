@@ -12,7 +12,8 @@ import numpy as np
 
 from sksearch._hypergradient.descent.box import Box
 from sksearch._hypergradient.interpolation import cubic_between
-from sksearch._hypergradient.iterations import Iteration, Iterations, headroom
+from sksearch._hypergradient.iterations import Iteration, Iterations
+from sksearch._hypergradient.standing import headroom, mean_of, shortfall
 
 # Tolerances: of the strides, and of any solve that is to win, where every label has to be right.
 _FAIR, _PRECISE = 0.03, 1e-3
@@ -39,9 +40,17 @@ class LineSearchOptions:
 
 
 class LineSearch:
+    """While a `rival` from another combination is ahead, its scores are those to beat."""
+
     def __init__(
-        self, iterations: Iterations, box: Box, direction: np.ndarray, options: LineSearchOptions
+        self,
+        iterations: Iterations,
+        box: Box,
+        direction: np.ndarray,
+        options: LineSearchOptions,
+        rival: np.ndarray | None,
     ) -> None:
+        self._rival = rival
         self._iterations, self._box, self._options = iterations, box, options
         self._origin, self._direction = iterations.leader.point, direction
         #: The number of the iteration at each known position on the line.
@@ -84,21 +93,23 @@ class LineSearch:
     def _confirm_leader(self) -> None:
         """A rough solve may lead only by its luck with a few borderline rows."""
         iterations = self._iterations
-        while iterations.leader.tolerance > _PRECISE and not iterations.tuning.model.solves_exactly:
+        is_exact = iterations.tuning.model.solves_exactly
+        while iterations.leader.tolerance > _PRECISE and not is_exact and not self._follows():
             iterations.repeat(iterations.leader, _PRECISE)
+
+    def _follows(self) -> bool:
+        return self._rival is not None and mean_of(self._rival) > self._iterations.leader.score
+
+    def _to_beat(self) -> np.ndarray:
+        own = self._iterations.leader.scores
+        return self._rival if self._rival is not None and self._follows() else own
 
     def _headroom(self) -> float:
         return headroom(self._iterations.leader.score)
 
     def _shortfall(self, iteration: Iteration) -> float:
-        """How far it is behind the leader, where more than 1 is clearly worse."""
-        leader, options = self._iterations.leader, self._options
-        if iteration.standing.n_failures > leader.standing.n_failures:
-            return np.inf
-        differences = leader.scores - iteration.scores
-        noise = np.nanstd(differences) / np.sqrt(len(differences)) * (options.patience > 1)
-        margin = options.clearly_worse * self._headroom() + noise
-        return (leader.score - iteration.score) / (margin + 1e-300)
+        share, with_noise = self._options.clearly_worse, self._options.patience > 1
+        return shortfall(iteration.scores, self._to_beat(), share, with_noise)
 
     def _walk(self, end: float) -> None:
         """From the origin towards `end`, until the score is clearly worse or the outputs settle."""
@@ -115,9 +126,9 @@ class LineSearch:
                     self._add(position, _FAIR)
                 position = min(self._numbers, key=lambda known: abs(known - position))
             here = self._at(position)
-            shortfall = self._shortfall(here)
-            n_worse = n_worse + 1 if shortfall > 1 else 0
-            if shortfall > _FAR_WORSE or n_worse == self._options.patience:
+            behind = 0 if here is self._iterations.leader else self._shortfall(here)
+            n_worse = n_worse + 1 if behind > 1 else 0
+            if behind > _FAR_WORSE or n_worse >= (1 if self._follows() else self._options.patience):
                 return
             change = float(np.linalg.norm(here.sampled_outputs - last.sampled_outputs))
             is_level = abs(here.score - last.score) <= 0.005 * self._headroom()
@@ -157,7 +168,7 @@ class LineSearch:
         positions, scores = np.array(estimates).T
         scores = np.nan_to_num(scores, nan=-np.inf)
         least_gain = self._options.least_gain * self._headroom()
-        if scores.max() <= self._iterations.leader.score + least_gain + 1e-12:
+        if scores.max() <= mean_of(self._to_beat()) + least_gain + 1e-12:
             return None
         # The middle of a level stretch stays good if another solver moves its ends.
         best = np.flatnonzero(scores >= scores.max() - 1e-13 * abs(scores.max()))

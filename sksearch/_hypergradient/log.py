@@ -2,19 +2,29 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sksearch._execution.driver.progress import Progress
-from sksearch._hypergradient.iterations import Iteration, Standing, mean_of, standing_of
+from sksearch._hypergradient.iterations import Iteration
 from sksearch._hypergradient.scoring.options import ScoringOptions
+from sksearch._hypergradient.standing import Standing, mean_of, standing_of
 from sksearch._hypergradient.tuning import Tuning
 from sksearch._results.cv_results import Results, column_label, grid_columns
 from sksearch._results.ledger import Ledger
 from sksearch._results.outcome import Outcome
 from sksearch._trials import Trial
+
+
+class Rank(NamedTuple):
+    """Lower is better."""
+
+    standing: Standing
+    is_copy: bool
+    #: Of equal iterations the latest is the most precise. Of plain fits the first wins.
+    order: int
 
 
 @dataclass(eq=False)
@@ -24,12 +34,18 @@ class Visit:
     params: dict[str, Any]
     outcomes: list[Outcome]
     loss: float = math.nan
-    #: None if the estimator's own solver gave the outcomes.
+    #: None if no descent has a solution like that of the estimator's own solver here.
     iteration: Iteration | None = None
     tuning: Tuning | None = None
-    #: Whether that solver is known to end elsewhere than the descent's.
+    #: Whether the outcomes are known to be that solver's.
+    is_real: bool = True
+    #: Whether it must not win, since that solver has done worse than the descents promised.
     is_estimate: bool = False
+    #: Whether the descent of a twin combination gave the outcomes.
+    is_copy: bool = False
     number: int = 0
+    #: By the deciding metric. The log sets it.
+    rank: Rank = field(init=False)
 
 
 class SearchLog:
@@ -43,7 +59,7 @@ class SearchLog:
 
     @property
     def leader(self) -> Visit | None:
-        return min(self._visits.values(), key=self.standing, default=None)
+        return min(self._visits.values(), key=lambda v: (v.is_estimate, v.rank), default=None)
 
     def scores(self, visit: Visit, metric: str | None = None) -> np.ndarray:
         """By fold, with NaN for a failure."""
@@ -54,27 +70,31 @@ class SearchLog:
     def score(self, visit: Visit) -> float:
         return mean_of(self.scores(visit))
 
-    def standing(self, visit: Visit, metric: str | None = None) -> tuple[bool, Standing]:
-        scores = self.scores(visit, metric)
-        return visit.is_estimate, standing_of(
-            scores, visit.loss, visit.number, self._scoring.by_loss
-        )
+    def _rank(self, visit: Visit, metric: str | None = None) -> Rank:
+        standing = standing_of(self.scores(visit, metric), visit.loss, self._scoring.by_loss)
+        return Rank(standing, visit.is_copy, -visit.number if visit.iteration else visit.number)
 
     def add_iteration(self, tuning: Tuning, failures: dict[int, Outcome], new: Iteration) -> None:
         """`failures` are of the folds that the descent does without."""
         solved = iter(new.outcomes)
         outcomes = [failures.get(fold) or next(solved) for fold in range(self.ledger.n_splits)]
-        visit = Visit(tuning.params(new.values), outcomes, new.loss, new, tuning)
-        self._enter((id(tuning), new.number), visit)
+        visit = Visit(tuning.params(new.values), outcomes, new.loss, new, tuning, is_real=False)
+        self._enter((tuning, new.number), visit)
+
+    def copy_rows(self, source: Tuning, twin: Tuning) -> None:
+        for visit in self.visits:
+            if visit.tuning is source and visit.iteration:
+                params = twin.params(visit.iteration.values)
+                self.add(replace(visit, params=params, tuning=twin, is_copy=True))
 
     def add(self, visit: Visit, in_place_of: Visit | None = None) -> None:
-        keys = (key for key, each in self._visits.items() if each is in_place_of)
-        self._enter(next(keys, len(self._visits)), visit)
+        key = list(self._visits)[in_place_of.number] if in_place_of else len(self._visits)
+        self._enter(key, visit)
 
     def _enter(self, key: Hashable, visit: Visit) -> None:
         earlier, folds = self._visits.get(key), tuple(range(self.ledger.n_splits))
         number = visit.number = earlier.number if earlier else len(self._visits)
-        self._visits[key] = visit
+        visit.rank, self._visits[key] = self._rank(visit), visit
         trial = Trial(number, 1, folds, bracket=0, rung=number)
         self.ledger.add(trial, dict(enumerate(visit.outcomes)))
         if self._progress.shows(1):
@@ -101,7 +121,7 @@ class SearchLog:
         results["tolerance"] = np.array([i.tolerance if i else math.nan for i in iterations])
         results["is_estimate"] = np.array([each.is_estimate for each in visits])
         for metric in metrics:
-            standings = [self.standing(each, metric) for each in visits]
+            standings = [(each.is_estimate, self._rank(each, metric)) for each in visits]
             order = sorted(range(len(rows)), key=standings.__getitem__)
             results[f"rank_test_{column_label(metric)}"] = np.argsort(order).astype(np.int32) + 1
         return results

@@ -19,13 +19,14 @@ def is_another_metric(iterations: Iterations) -> bool:
     return not all(map(_scores_its_loss, iterations.done))
 
 
-def search_on_metric(iterations: Iterations, box: Box) -> None:
+def search_on_metric(iterations: Iterations, box: Box, rival: np.ndarray | None) -> None:
+    """`rival` has the scores, by fold, of the best setting of other combinations."""
     is_the_loss = not is_another_metric(iterations)
     if iterations.leader.score == -np.inf or (is_the_loss and iterations.tuning.model.is_smooth):
         return
     options = _AMONG_CORNERS if is_the_loss else _ON_ANOTHER_METRIC
     for direction in _directions(iterations, box, is_the_loss):
-        LineSearch(iterations, box, direction, options).run()
+        LineSearch(iterations, box, direction, options, rival).run()
 
 
 def _scores_its_loss(iteration: Iteration) -> bool:

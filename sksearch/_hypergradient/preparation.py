@@ -7,17 +7,31 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from sksearch._compat import num_samples
+from sksearch._compat import num_samples, only_reads_predictions, reads_probabilities
 from sksearch._hypergradient.fold_steps import SharedSteps
 from sksearch._hypergradient.folds import PreparedFold
 from sksearch._hypergradient.groups.columns import Groups
 from sksearch._hypergradient.iterations import DescentOptions, Iterations
 from sksearch._hypergradient.log import SearchLog
+from sksearch._hypergradient.models.base import Model
 from sksearch._hypergradient.scoring.metric import deciding_metric
 from sksearch._hypergradient.threads import count_threads, fold_threads
 from sksearch._hypergradient.tuning import Tuning
+from sksearch._inputs import Fold, Inputs
 from sksearch._results.outcome import Outcome
 from sksearch._warning_scope import warning_scope
+
+
+def prepare_model(
+    model: Model, settings: DescentOptions, inputs: Inputs, splits: list[Fold], n_jobs: int | None
+) -> None:
+    """Tell it how it is scored, and refuse a search that is too large before any work."""
+    scorer, refit = inputs.scorer, settings.scoring.refit
+    model.metric = deciding_metric(scorer, refit)
+    model.needs_probabilities = not only_reads_predictions(scorer) or reads_probabilities(scorer)
+    sizes = [(len(train), len(test)) for train, test in splits]
+    n_refit = num_samples(inputs.X) if refit else 0
+    model.check_memory(sizes, count_threads(n_jobs, len(splits)), n_refit)
 
 
 @contextmanager
@@ -29,12 +43,8 @@ def prepared_iterations(
     feature_groups: Any,
     n_jobs: int | None,
 ) -> Iterator[Iterations]:
-    model, scoring, inputs, splits = tuning.model, settings.scoring, steps.inputs, steps.splits
+    model, scoring, splits = tuning.model, settings.scoring, steps.splits
     failures: dict[int, Outcome] = {}
-    model.metric = deciding_metric(inputs.scorer, scoring.refit)
-    n_threads = count_threads(n_jobs, len(splits))
-    sizes = [(len(train), len(test)) for train, test in splits]
-    model.check_memory(sizes, n_threads, num_samples(inputs.X) if scoring.refit else 0)
 
     @contextmanager
     def noting_failure(number: int) -> Iterator[None]:
@@ -60,7 +70,7 @@ def prepared_iterations(
     if feature_groups is not None:
         groups = Groups(feature_groups, [fold.train.X.shape[1] for fold in folds.values()])
     work = model.work(folds[min(folds)].train)
-    with warning_scope(), fold_threads(work, n_threads) as mapper:
+    with warning_scope(), fold_threads(work, count_threads(n_jobs, len(splits))) as mapper:
         list(mapper(set_up_problem, list(folds)))
         usable = [folds.pop(number) for number in list(folds) if number not in failures]
         yield Iterations(

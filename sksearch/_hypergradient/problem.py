@@ -9,12 +9,17 @@ import numpy as np
 from sksearch._hypergradient.descent.box import Box
 from sksearch._hypergradient.scoring.metric import Criterion
 
+_PAPER_BOUND = 12.0
 # On oddly scaled data the default bounds leave this much room around the start.
 _MARGIN = 6.0
 
 
 class Cancelled(Exception):
     """Ends a solve whose result nobody is waiting for."""
+
+
+class SolverFailure(ValueError):
+    """A fold has no solution at some point of the range."""
 
 
 class InnerProblem(ABC):
@@ -41,9 +46,17 @@ class InnerProblem(ABC):
         """What the default bounds have to include."""
         return Box(self.start() - _MARGIN, self.start() + _MARGIN)
 
+    def default_box(self, span: Box) -> Box:
+        """From the folds' mean span."""
+        return Box(np.minimum(-_PAPER_BOUND, span.low), np.maximum(_PAPER_BOUND, span.high))
+
     def floor(self) -> np.ndarray:
         """Positions below which the estimator's own `fit` would be rounding noise."""
         return np.full(1, -np.inf)
+
+    def start_from(self, attributes: dict[str, Any]) -> None:
+        """Take a like model's `solution` as a guess for the first solve, if that can use one."""
+        return
 
     @abstractmethod
     def evaluate(self, point: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:

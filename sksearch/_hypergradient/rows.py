@@ -1,9 +1,12 @@
 """Training or validation data, checked and ready for a solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d
 
 
 @dataclass(frozen=True)
@@ -13,6 +16,16 @@ class Rows:
     X: Any
     y: np.ndarray
     weights: np.ndarray
+    #: What one descent has computed from these rows, for the others. By name.
+    shared: dict[str, Any] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def classes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Their sorted names, and each row's position among them."""
+        y = column_or_1d(self.y)
+        names, labels = np.unique(y, return_inverse=True)
+        check_classification_targets(y if 2 * len(names) > len(y) else names[:20])
+        return names, labels
 
     def take(self, rows: np.ndarray) -> "Rows":
         return Rows(self.X[rows], self.y[rows], self.weights[rows])

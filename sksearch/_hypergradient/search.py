@@ -1,5 +1,6 @@
 """One run of HOAG: descents on the smooth loss, any group penalties, then the metric itself."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -10,8 +11,10 @@ from sksearch._hypergradient.descent.coordinates import is_ratio
 from sksearch._hypergradient.descent.loop import Descent, LimitReached
 from sksearch._hypergradient.descent.steps import STEP_RULES, Evaluation, lowest_of
 from sksearch._hypergradient.groups.search import GroupDescent
-from sksearch._hypergradient.iterations import Iterations, headroom
+from sksearch._hypergradient.iterations import Iterations, Solution
 from sksearch._hypergradient.metric_search import is_another_metric, search_on_metric
+from sksearch._hypergradient.standing import shortfall
+from sksearch._hypergradient.svm.route import search_with_scan
 from sksearch._hypergradient.unit_starts import starts_for_smaller_units
 
 # A later start is descended from if, to first order, a step this long brings the logarithm of its
@@ -34,20 +37,26 @@ class Findings:
     held_out_losses: dict[float, float] = field(default_factory=dict)
 
 
-def run_search(iterations: Iterations, rival: np.ndarray | None = None) -> Findings:
-    """`rival` has the scores, by fold, of the best setting of other combinations."""
+def run_search(iterations: Iterations, rival: np.ndarray | None, warm: Solution | None) -> Findings:
+    """Both come from other combinations: the scores of their best setting, and a solution."""
     settings, groups, findings = iterations.settings, iterations.groups, Findings()
+    if rival is not None and (len(rival) != len(iterations.folds) or np.isnan(rival).any()):
+        rival = None
     box = _box_for(iterations)
     descent = Descent(
         STEP_RULES[settings.step], box, settings.tol, iterations.tuning.model.step_scales
     )
     try:
-        end = _descend_in_each_basin(iterations, descent)
-        if groups is not None and groups.count > 1:
-            shared = np.repeat(end, groups.count)
-            GroupDescent(iterations, descent, findings.held_out_losses).run(shared)
-        if rival is None or _may_catch_up(iterations, rival):
-            search_on_metric(iterations, box)
+        if iterations.tuning.model.needs_whole_fits:
+            search_with_scan(iterations, descent, rival)
+        else:
+            end = _descend_in_each_basin(iterations, descent, warm)
+            if groups is not None and groups.count > 1:
+                shared = np.repeat(end, groups.count)
+                GroupDescent(iterations, descent, findings.held_out_losses).run(shared)
+            own = iterations.leader.scores
+            if rival is None or not shortfall(own, rival, _GAIN_ON_THE_METRIC) > 1:
+                search_on_metric(iterations, box, rival)
         findings.bounds_reached = _bounds_reached(iterations, box)
     except LimitReached as limit:
         findings.stopped_by = str(limit)
@@ -56,25 +65,17 @@ def run_search(iterations: Iterations, rival: np.ndarray | None = None) -> Findi
     return findings
 
 
-def _may_catch_up(iterations: Iterations, rival: np.ndarray) -> bool:
-    """After the descents, by a search on the metric."""
-    own = iterations.leader.scores
-    if len(own) != len(rival) or not np.isfinite([own, rival]).all():
-        return True
-    behind = rival - own
-    noise = behind.std() / np.sqrt(len(behind))
-    return bool(behind.mean() <= _GAIN_ON_THE_METRIC * headroom(rival.mean()) + noise)
-
-
 def _box_for(iterations: Iterations) -> Box:
     problems, tuning = [fold.problem for fold in iterations.folds], iterations.tuning
     spans = [problem.span() for problem in problems]
     span = Box(np.mean([s.low for s in spans], axis=0), np.mean([s.high for s in spans], axis=0))
     floor = np.max([problem.floor() for problem in problems], axis=0)
-    return make_box(tuning.limits, tuning.model.names, span, floor)
+    return make_box(tuning.limits, tuning.model.names, problems[0].default_box(span), floor)
 
 
-def _descend_in_each_basin(iterations: Iterations, descent: Descent) -> np.ndarray:
+def _descend_in_each_basin(
+    iterations: Iterations, descent: Descent, warm: Solution | None
+) -> np.ndarray:
     """The end of the best descent."""
     model, box = iterations.tuning.model, descent.box
     run = descent.run_past_plateaus if model.is_smooth else descent.run_over_corners
@@ -85,11 +86,12 @@ def _descend_in_each_basin(iterations: Iterations, descent: Descent) -> np.ndarr
     def lowest() -> Evaluation:
         return lowest_of(ends)
 
-    starts = chain(
-        model.starts(problems, box, iterations.mapper, lowest),
-        starts_for_smaller_units(model, iterations.folds[-1].train.X, box, lowest),
-    )
-    for start in map(box.project, starts):
+    starts: Iterable[np.ndarray] = model.starts(problems, box, iterations.mapper, lowest)
+    if warm and len(warm.point) == 1:
+        iterations.start_from(warm)
+        starts = [warm.point]
+    further = starts_for_smaller_units(model, iterations.folds[-1].train, box, lowest)
+    for start in map(box.project, chain(starts, further)):
         if any(np.abs(point - start).max() < _NEARBY for point in covered):
             continue
         n_before, first = len(iterations.done), iterations.evaluate(start)

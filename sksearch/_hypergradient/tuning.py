@@ -17,7 +17,7 @@ from sksearch._hypergradient.models.base import Model, UnsupportedSetting
 from sksearch._hypergradient.models.registry import model_for
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tuning:
     """The estimator, and which of its hyperparameters move within which limits."""
 
@@ -62,6 +62,7 @@ def from_bounds(estimator: Any, bounds: Mapping[str, Any]) -> Tuning:
             )
         limits[own_name] = low, high
     model.names += tuple(name for name in model.optional_names if name in limits)
+    model.given = dict(limits)
     return Tuning("param_bounds", False, estimator, model, prefix, limits, {}, model.names)
 
 
@@ -82,6 +83,7 @@ def from_lists(
         if not (isinstance(value, Real) and 0 < float(value) < np.inf):
             raise UnsupportedSetting(f"its {penalty} is {value!r}")
         limits[penalty] = float(value), float(value)
+    model.given = limits | {name.removeprefix(prefix): each for name, each in lists.items()}
     return Tuning(source, True, estimator, model, prefix, limits, fixed, shown, lists)
 
 

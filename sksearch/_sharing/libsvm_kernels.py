@@ -6,12 +6,15 @@ third digit of a score. It uses the diagonal as it is, and rounds all other entr
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import ddot
 
+#: The products, one kernel, and a little room. They have to fit in the memory limit.
+MATRICES_OF_A_FOLD = 2.1
 _ENTRIES_PER_BLOCK = 2**16  # so that a block's temporary arrays stay in the processor's cache
 _DROPPED_BITS = 29  # of a float64 that is rounded to float32
 _DOUBT = 32  # in last bits: far more than NumPy's exp and tanh differ from the C library's
@@ -23,6 +26,29 @@ class Kernel(NamedTuple):
     gamma: float = 0.0
     degree: int = 0
     coef0: float = 0.0
+
+
+def gamma_of(gamma: Any, X: Any) -> float:
+    """The number that "scale" or "auto" stands for."""
+    if not isinstance(gamma, str):
+        return gamma
+    if gamma == "auto":
+        return 1.0 / X.shape[1]
+    variance = X.multiply(X).mean() - X.mean() ** 2 if sparse.issparse(X) else X.var()
+    return 1.0 / (X.shape[1] * variance) if variance != 0 else 1.0
+
+
+@cache
+def pairs_of(n_classes: int) -> tuple[np.ndarray, ...]:
+    """The first and the second class of each of libsvm's machines."""
+    return np.triu_indices(n_classes, 1)
+
+
+def votes_of(decisions: np.ndarray, n_classes: int) -> np.ndarray:
+    """By row and class. Each pair of classes has one, for its first if the decision is positive."""
+    first, second = pairs_of(n_classes)
+    votes = np.eye(n_classes)
+    return (decisions > 0) @ votes[first] + (decisions <= 0) @ votes[second]
 
 
 def _blocks(n_rows: int, n_columns: int) -> Iterator[slice]:

@@ -15,7 +15,7 @@ from sklearn.model_selection import KFold
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
+from sklearn.svm import SVC, NuSVC
 
 from sksearch import HOAGRegularizationCV
 from tests.hypergradient import data
@@ -24,9 +24,9 @@ from tests.hypergradient import data
 @pytest.mark.parametrize(
     "estimator",
     [
-        SVC(),
+        SVC(kernel="sigmoid"),
         MultiTaskLasso(),
-        make_pipeline(StandardScaler(), SVC()),
+        make_pipeline(StandardScaler(), NuSVC()),
         make_pipeline(StandardScaler(), "passthrough"),
         LogisticRegression(solver="lbfgs", **data.penalty(1)),
         LogisticRegression(solver="liblinear", **data.penalty(0.5)),
@@ -89,7 +89,7 @@ def test_refusal_of_a_wrapper_says_that_the_search_can_go_inside(wrapper):
 
 def test_refusal_of_a_wrapper_around_an_unsupported_model_does_not():
     with pytest.raises(ValueError, match="no hypergradient for OneVsRestClassifier. Supported"):
-        HOAGRegularizationCV(OneVsRestClassifier(SVC())).fit(*data.classification())
+        HOAGRegularizationCV(OneVsRestClassifier(NuSVC())).fit(*data.classification())
 
 
 def test_bad_fit_parameters():
@@ -110,11 +110,18 @@ def test_classes_that_logistic_regression_cannot_fit():
         HOAGRegularizationCV(LogisticRegression(), cv=KFold(2)).fit(X, np.arange(120) // 60)
 
 
-def test_kernel_matrix_beyond_memory_is_refused_before_any_work():
+@pytest.mark.parametrize(
+    ("model", "n_rows", "message"),
+    [
+        (KernelRidge(kernel="rbf"), 2_000_000, "GiB.*Nystroem"),
+        (SVC(), 10_000, "5,000 training rows.*512 MB.*HyperbandSearchCV.*SKSEARCH_MEMORY_MB"),
+    ],
+)
+def test_kernel_matrix_beyond_memory_is_refused_before_any_work(model, n_rows, message):
     class NeverFitted(StandardScaler):
         def fit(self, X, y=None):
             raise AssertionError
 
-    search = HOAGRegularizationCV(make_pipeline(NeverFitted(), KernelRidge(kernel="rbf")), cv=2)
-    with pytest.raises(MemoryError, match="GiB.*Nystroem"):
-        search.fit(np.zeros((2_000_000, 1)), np.zeros(2_000_000))
+    search = HOAGRegularizationCV(make_pipeline(NeverFitted(), model), cv=2)
+    with pytest.raises(MemoryError, match=message):
+        search.fit(np.zeros((n_rows, 1)), np.arange(n_rows) % 2)

@@ -6,7 +6,6 @@ import numpy as np
 
 from sksearch._hypergradient.descent.coordinates import coordinate_of, is_ratio
 
-_PAPER_BOUND = 12.0
 # Below this ratio scikit-learn's coordinate descent is unreliable.
 DEFAULT_RATIOS = (0.01, 1.0)
 
@@ -27,10 +26,9 @@ class Box:
         return ((point <= self.low) & (gradient >= 0)) | ((point >= self.high) & (gradient <= 0))
 
 
-def make_box(limits: Limits, names: tuple[str, ...], span: Box, floor: np.ndarray) -> Box:
-    """The user's limits, and for the rest defaults that include `span` and stay above `floor`."""
-    low = np.maximum(np.minimum(-_PAPER_BOUND, span.low), floor)
-    high = np.maximum(_PAPER_BOUND, span.high)
+def make_box(limits: Limits, names: tuple[str, ...], default: Box, floor: np.ndarray) -> Box:
+    """The user's limits, and for the rest the `default` ones, kept above `floor`."""
+    low, high = np.maximum(default.low, floor), default.high.copy()
     for axis, name in enumerate(names):
         position = coordinate_of(name).position
         if is_ratio(name):

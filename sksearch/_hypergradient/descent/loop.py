@@ -56,6 +56,17 @@ class Descent:
             history.append(objective(point))
         return lowest_of(history)
 
+    def run_cheaply(self, objective: Objective, first: Evaluation, least_gain: float) -> Evaluation:
+        """The lowest point, once the next step promises less than this share of the loss."""
+        rule, history = self._new_rule(), [first]
+        while (point := rule.next_point(history[-1])) is not None:
+            lowest = lowest_of(history)
+            promise = lowest.gradient @ (lowest.point - point) / 2
+            if promise < least_gain or _is_within(_RESOLUTION, point, history):
+                break
+            history.append(objective(point))
+        return lowest_of(history)
+
     def run_over_corners(self, objective: Objective, first: Evaluation) -> Evaluation:
         """The lowest point. At a corner the slope never gets small, but the steps and gains do."""
         rule, history = self._new_rule(), [first]

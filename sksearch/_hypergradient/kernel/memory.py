@@ -24,10 +24,9 @@ def _available_bytes() -> float:
     return min(limits, default=_UNKNOWN)
 
 
-def require_memory(n_bytes: int) -> None:
+def require_memory(n_bytes: int, remedy: str) -> None:
     if n_bytes > (available := _available_bytes()):
         raise MemoryError(
             f"The kernel matrices need about {math.ceil(n_bytes / 2**30):,} GiB of memory, and "
-            f"{available / 2**30:.1f} GiB are available. Use fewer rows, folds or n_jobs, or "
-            "approximate the kernel: make_pipeline(Nystroem(), Ridge())."
+            f"{available / 2**30:.1f} GiB are available. {remedy}, or fewer rows, folds or n_jobs."
         )

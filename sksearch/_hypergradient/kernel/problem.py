@@ -53,15 +53,7 @@ class KernelProblem(InnerProblem):
 
     @cached_property
     def distances(self) -> tuple[float, float, float]:
-        """To a near neighbour in the denser parts of the data, the median, and the largest."""
-        sample = self.within[:: 1 + len(self.within) // _SAMPLED_ROWS]
-        # The distance between equal rows is rounding noise.
-        is_apart = sample > 1e-14 * sample.max()
-        if not is_apart.any():
-            return 1.0, 1.0, 1.0
-        nearest = sample.min(axis=1, where=is_apart, initial=sample.max())
-        typical = np.median(sample[::2][is_apart[::2]]) if is_apart[::2].any() else sample.max()
-        return float(np.quantile(nearest, 0.25)), float(typical), float(sample.max())
+        return typical_distances(self.within[:: 1 + len(self.within) // _SAMPLED_ROWS])
 
     def floor(self) -> np.ndarray:
         # KernelRidge computes in the precision of X, and alpha has to outweigh its rounding.
@@ -101,6 +93,17 @@ class KernelProblem(InnerProblem):
     def mean_diagonal(self) -> float:
         diagonal = 1.0 if self._has_width else np.abs(self.within.diagonal())
         return float(np.mean(diagonal * self.train.weights)) or 1.0
+
+
+def typical_distances(sample: np.ndarray) -> tuple[float, float, float]:
+    """To a near neighbour in the denser parts of the data, the median, and the largest."""
+    # The distance between equal rows is rounding noise.
+    is_apart = sample > 1e-14 * sample.max()
+    if not is_apart.any():
+        return 1.0, 1.0, 1.0
+    nearest = sample.min(axis=1, where=is_apart, initial=sample.max())
+    typical = np.median(sample[::2][is_apart[::2]]) if is_apart[::2].any() else sample.max()
+    return float(np.quantile(nearest, 0.25)), float(typical), float(sample.max())
 
 
 def _factorise(system: np.ndarray, alpha: float) -> Callable[[np.ndarray], np.ndarray]:

@@ -22,16 +22,21 @@ class LinearProblem(InnerProblem):
         self._X_validation = X_validation
         self._adjoint: np.ndarray | None = None
         self._warm_starts = WarmStarts()
+        self._first_guesses: list[np.ndarray] = []
 
     def start(self) -> np.ndarray:
         return self._sign * np.log([self._fit.typical_penalty])
+
+    def start_from(self, attributes: dict[str, Any]) -> None:
+        self._first_guesses = [self._fit.coefficients, *self._fit.mean_of([attributes])]
 
     def evaluate(self, point: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
         fit, logarithms = self._fit, self._sign * point
         penalties = fit.penalties(logarithms)
         is_shared = len(point) == 1
         known = self._warm_starts.nearest_first(logarithms) if is_shared else []
-        fit.solve(penalties, tolerance, _predict(known, logarithms[0]))
+        fit.solve(penalties, tolerance, _predict(known, logarithms[0]) or self._first_guesses)
+        self._first_guesses = []
         if self._validation.dtype != fit.matrix.dtype:
             self._validation = fit.design.matrix(self._X_validation, fit.matrix.dtype.type)
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from sksearch._compat import class_weights
@@ -14,9 +13,7 @@ class Classes:
     """Their sorted `names`, their `weights`, and each row's position among them as `labels`."""
 
     def __init__(self, estimator: Any, rows: Rows, *, balance_counts_weights: bool = True) -> None:
-        y = column_or_1d(rows.y)
-        self.names, self.labels = np.unique(y, return_inverse=True)
-        check_classification_targets(y if 2 * len(self.names) > len(y) else self.names[:20])
+        self.names, self.labels = rows.classes
         if len(self.names) < 2:
             raise ValueError(
                 f"A training fold holds only one class, {self.names[0]}, and "
@@ -26,6 +23,7 @@ class Classes:
         self.weights = np.ones(len(self.names))
         if estimator.class_weight is not None:
             counted = rows.weights if balance_counts_weights else None
+            y = column_or_1d(rows.y)
             self.weights = class_weights(estimator.class_weight, self.names, y, counted)
 
 

@@ -1,19 +1,23 @@
 """What a search needs to know of a kind of estimator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ClassVar
 
 import numpy as np
+from sklearn.base import is_classifier
 
-from sksearch._hypergradient.descent.box import Box
+from sksearch._hypergradient.descent.box import DEFAULT_RATIOS, Box
+from sksearch._hypergradient.descent.coordinates import coordinate_of, is_ratio
 from sksearch._hypergradient.descent.steps import Evaluation, StepScales
 from sksearch._hypergradient.problem import InnerProblem
 from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.scoring.metric import Criterion, Metric
 from sksearch._hypergradient.scoring.regression import regression_criterion
 from sksearch._hypergradient.threads import Mapper
+
+_SMOOTH_IN_THE_OUTPUTS = "log_loss", "brier_score_loss"
 
 
 class Model(ABC):
@@ -26,6 +30,12 @@ class Model(ABC):
     penalty_power: ClassVar[int] = 1
     #: Whether a solve's tolerance makes no difference.
     solves_exactly: ClassVar[bool] = False
+    #: Whether each solve is a whole fit of the estimator's, which no earlier one makes cheaper.
+    needs_whole_fits: ClassVar[bool] = False
+    #: Whether a descent gains by starting where that of another combination has ended.
+    starts_warm: ClassVar[bool] = False
+    #: The parameters that choose the way to the solution, and not the solution.
+    solver_parameters: ClassVar[tuple[str, ...]] = ()
 
     #: The hyperparameters that a point holds. The first always stays among them.
     names: tuple[str, ...]
@@ -35,9 +45,20 @@ class Model(ABC):
     l1_ratio = 0.0
     #: The one that decides the search. It is set before any problem is made.
     metric = Metric()
+    #: Whether any scorer may ask for them. It is set with the metric.
+    needs_probabilities = True
 
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
+        #: The user's numbers for each hyperparameter: its bounds, or its list.
+        self.given: dict[str, Sequence[float]] = {}
+
+    def value_at(self, name: str, position: Any) -> Any:
+        """The way to a position and back can end just beside a given number, which is meant."""
+        value = coordinate_of(name).value(position)
+        for number in self.given.get(name, DEFAULT_RATIOS if is_ratio(name) else ()):
+            value = np.where(abs(value - number) < 1e-12 * number, number, value)
+        return value if np.ndim(value) else float(value)
 
     @property
     def is_smooth(self) -> bool:
@@ -62,6 +83,25 @@ class Model(ABC):
     def is_unmodified(self) -> bool:
         """A subclass of the estimator may fit, predict or score in a way of its own."""
         return type(self.estimator) in self.estimator_classes
+
+    @property
+    def score_jumps(self) -> bool:
+        """Whether a tiny change of the solution can show in the score, as a flipped label does."""
+        return is_classifier(self.estimator) and self.metric.name not in _SMOOTH_IN_THE_OUTPUTS
+
+    @property
+    def variant(self) -> Hashable:
+        """What the `solver_parameters` change about the solution after all."""
+        return None
+
+    @property
+    def doubt_of_solver(self) -> tuple[float, ...]:
+        """Least for the `solver_parameters` that are surest to reach the solution."""
+        return ()
+
+    def try_out(self, rows: Rows) -> None:
+        """Raise what the estimator's `fit` would for a combination that it does not take."""
+        return
 
     def criterion(self, train: Rows, validation: Rows) -> Criterion:
         """The smooth loss closest to `metric`. Override it unless the outputs are predictions."""
@@ -92,6 +132,10 @@ class Model(ABC):
     def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
         """Whether `estimator.fit` on `rows` could end far from the solution."""
         return True
+
+    def quicker_twin(self, estimator: Any, rows: Rows) -> Any:
+        """An estimator that takes the same steps in less time, or None."""
+        return None
 
     def started_from(
         self, solutions: list[dict[str, Any]], estimator: Any, rows: Rows

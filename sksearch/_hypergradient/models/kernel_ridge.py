@@ -61,7 +61,10 @@ class KernelRidgeModel(Model):
     def check_memory(self, fold_sizes: list[tuple[int, int]], n_threads: int, n_refit: int) -> None:
         cached = [n_train * (n_train + n_validation) for n_train, n_validation in fold_sizes]
         # A running fold also holds its kernel, the system, the factor and LAPACK's copy.
-        require_memory(8 * max(sum(cached) + 4 * n_threads * max(cached), 3 * n_refit**2))
+        n_entries = max(sum(cached) + 4 * n_threads * max(cached), 3 * n_refit**2)
+        require_memory(
+            8 * n_entries, "Use an approximation, as in make_pipeline(Nystroem(), Ridge())"
+        )
 
     def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
         return rows.is_single_precision()

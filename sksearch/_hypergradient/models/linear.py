@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from sklearn.base import clone, is_classifier
 from sklearn.utils.extmath import row_norms, safe_sparse_dot
 
 from sksearch._hypergradient.descent.box import Box
@@ -22,15 +22,23 @@ from sksearch._hypergradient.sparse.fit import SparseFit
 from sksearch._hypergradient.sparse.problem import SparseProblem, split_penalty
 from sksearch._hypergradient.sparse.starts import elastic_net_starts
 from sksearch._hypergradient.threads import Mapper, blas_threads
+from sksearch._warning_scope import silenced, warning_scope
 
 _REFIT_TOLERANCE = 0.01
-_DIRECT_SOLVERS = ("cholesky", "svd")
+_STOCHASTIC_SOLVERS = "sag", "saga"
+_TRIAL_SIZE = 8  # rows and columns
 _NEWTON_STEPS = 30  # that are enough for any usual problem
 _DEFAULT_TOL = 1e-4
 
 
 class LinearModel(Model):
     """The first name is the penalty or its inverse. A second one is `l1_ratio`."""
+
+    starts_warm = True
+    solver_parameters = (
+        *("copy_X", "dual", "max_iter", "n_jobs", "precompute", "random_state", "selection"),
+        *("solver", "tol", "verbose", "warm_start"),
+    )
 
     @abstractmethod
     def training(self, rows: Rows) -> Training:
@@ -68,16 +76,32 @@ class LinearModel(Model):
             return elastic_net_starts(problems, box, lowest)
         return super().starts(problems, box, mapper, lowest)
 
-    def _solver(self, rows: Rows) -> str | None:
-        solver = getattr(self.estimator, "solver", None)
-        return "cholesky" if solver == "auto" and not sparse.issparse(rows.X) else solver
+    @property
+    def _solver(self) -> str | None:
+        return getattr(self.estimator, "solver", None)
+
+    @property
+    def doubt_of_solver(self) -> tuple[float, ...]:
+        estimator = self.estimator
+        return self._solver in _STOCHASTIC_SOLVERS, -(estimator.max_iter or np.inf), estimator.tol
+
+    def try_out(self, rows: Rows) -> None:
+        """One step on a corner of the data, with a row of each class."""
+        few = np.flatnonzero(rows.weights)[:_TRIAL_SIZE]
+        if is_classifier(self.estimator) and rows.y.size == len(rows.y):
+            few = np.union1d(few, np.unique(rows.classes[1], return_index=True)[1])
+        trial = clone(self.estimator).set_params(max_iter=1)
+        if getattr(trial, "verbose", 0):
+            trial.verbose = 0
+        if hasattr(trial, "random_state"):  # or it would draw from the caller's generator
+            trial.random_state = 0
+        with warning_scope(), silenced():
+            trial.fit(rows.X[few][:, :_TRIAL_SIZE], rows.y[few])
 
     def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
-        solver = self._solver(rows)
+        solver = self._solver
         if not self.is_unmodified:
             return True
-        if solver in _DIRECT_SOLVERS:
-            return rows.is_single_precision()
         if solver == "newton-cholesky":
             is_cut_short = estimator.max_iter < _NEWTON_STEPS or estimator.tol > _DEFAULT_TOL
             return bool(is_cut_short) or rows.is_single_precision()

@@ -1,5 +1,6 @@
 """Logistic regression, binary and multinomial, with an L2, L1 or elastic-net penalty."""
 
+from collections.abc import Hashable
 from typing import Any
 
 from sklearn.linear_model import LogisticRegression, LogisticRegressionCV
@@ -60,7 +61,12 @@ class LogisticModel(LinearModel):
         classes = Classes(self.estimator, train)
         return classification_criterion(self.metric, classes, validation, logistic_loss)
 
-    def _solver(self, rows: Rows) -> str | None:
+    @property
+    def variant(self) -> Hashable:
+        return self.estimator.solver == "liblinear"  # which penalises the intercept
+
+    @property
+    def _solver(self) -> str | None:
         solver = self.estimator.solver
         return "lbfgs" if solver == "auto" and self.is_smooth else solver  # from scikit-learn 1.10
 

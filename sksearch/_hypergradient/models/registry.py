@@ -11,6 +11,7 @@ from sksearch._hypergradient.models.linear_svc import LinearSVCModel
 from sksearch._hypergradient.models.logistic import LogisticModel
 from sksearch._hypergradient.models.ridge import RidgeModel
 from sksearch._hypergradient.models.ridge_classifier import RidgeClassifierModel
+from sksearch._hypergradient.models.svm import SvmModel
 
 _MODELS: tuple[type[Model], ...] = (
     ElasticNetModel,
@@ -20,9 +21,10 @@ _MODELS: tuple[type[Model], ...] = (
     LogisticModel,
     RidgeModel,
     RidgeClassifierModel,
+    SvmModel,
 )
 #: Of the parameters that some model has a gradient for.
-GRADIENT_NAMES = "C", "alpha", "gamma", "l1_ratio"
+GRADIENT_NAMES = "C", "alpha", "epsilon", "gamma", "l1_ratio"
 OTHER_SEARCHES = "HyperbandSearchCV, HyperJumpSearchCV or HarmonicaSearchCV"
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from scipy import sparse
 from sklearn.linear_model import Ridge
 
 from sksearch._hypergradient.linear.training import Training, least_squares
@@ -22,3 +23,10 @@ class RidgeModel(LinearModel):
 
     def training(self, rows: Rows) -> Training:
         return least_squares(rows.X, rows.targets().T, rows.weights, self.estimator.fit_intercept)
+
+    def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
+        solver = estimator.solver
+        is_direct = solver in ("cholesky", "svd") or (
+            solver == "auto" and not sparse.issparse(rows.X)
+        )
+        return not (is_direct and self.is_unmodified) or rows.is_single_precision()

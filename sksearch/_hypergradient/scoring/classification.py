@@ -22,6 +22,17 @@ LossMaker = Callable[[np.ndarray, np.ndarray, int], Loss]
 def classification_criterion(
     metric: Metric, classes: Classes, validation: Rows, make_loss: LossMaker
 ) -> Criterion:
+    labels, shares, are_known = labels_and_shares(metric, classes, validation)
+    quick = quick_score(metric, classes.names, labels, validation) if are_known else None
+    return Criterion(
+        partial(without_curvature, make_loss(labels, shares, len(classes.names))), quick
+    )
+
+
+def labels_and_shares(
+    metric: Metric, classes: Classes, validation: Rows
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Each row's class number and its share in the loss, and whether all classes are known."""
     y = column_or_1d(validation.y)
     labels = np.searchsorted(classes.names, y).clip(max=len(classes.names) - 1)
     # A class that the fold never saw is missed at every penalty.
@@ -33,9 +44,7 @@ def classification_criterion(
             "Use a stratified or shuffling splitter as cv."
         )
     weights = weights * _importance(metric, classes, labels, weights)[labels]
-    loss = make_loss(labels, weights / weights.sum(), len(classes.names))
-    quick = quick_score(metric, classes.names, labels, validation) if is_known.all() else None
-    return Criterion(partial(without_curvature, loss), quick)
+    return labels, weights / weights.sum(), bool(is_known.all())
 
 
 def without_curvature(loss: Loss, outputs: np.ndarray) -> tuple[float, np.ndarray]:

@@ -44,7 +44,7 @@ class SparseFit(Coefficients):
         has_fewer_rows = self._loss is not training.loss
         self._gram = values.T @ values if has_fewer_rows else None
         self._sets: dict[int, WorkingSet] = {}
-        self._penalty = Penalty(0.0, 0.0, positive)
+        self.is_positive, self._penalty = positive, Penalty(0.0, 0.0, positive)
 
     def largest_useful_l1(self) -> float:
         """At this penalty and above all weights are zero. It leaves the fit there."""
@@ -60,7 +60,7 @@ class SparseFit(Coefficients):
 
     def solve(self, l1: float, l2: float, tolerance: float, guesses: list[np.ndarray]) -> None:
         """Start from the best of `guesses`, or without any from the last solution."""
-        self._penalty = Penalty(l1, l2, self._penalty.positive)
+        self._penalty = Penalty(l1, l2, self.is_positive)
         self._tolerance = max(_TIGHTER * tolerance, _TIGHTEST)
         starts = (self._at(w, self._matrix.scores(w)) for w in guesses or [self.coefficients])
         self._current = min(starts, key=lambda iterate: iterate.objective)

@@ -37,6 +37,7 @@ class SparseProblem(InnerProblem):
         self._fit, self.sign, self._fixed_ratio = fit, sign, fixed_ratio
         self._validation = fit.design.matrix(X_validation, np.float64)
         self._warm_starts = WarmStarts()
+        self._first_guesses: list[np.ndarray] = []
         largest = fit.largest_useful_l1()
         self.first_l1 = _FIRST_L1 * (largest if largest > 0 else 1.0)
         self.first_l2 = _FIRST_L2 * fit.typical_curvature()
@@ -49,6 +50,10 @@ class SparseProblem(InnerProblem):
     def start_at(self, ratio: float) -> float:
         """The position of the penalty at which one of its two parts is strong enough."""
         return -self.sign * np.log(ratio / self.first_l1 + (1 - ratio) / (10 * self.first_l2))
+
+    def start_from(self, attributes: dict[str, Any]) -> None:
+        if not self._fit.is_positive:
+            self._first_guesses = [self._fit.coefficients, *self._fit.mean_of([attributes])]
 
     def evaluate(self, point: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
         fit, fixed = self._fit, self._fixed_ratio
@@ -81,4 +86,4 @@ class SparseProblem(InnerProblem):
             guess = w + np.tensordot(changes, nearest.tangents, 1)
             guess[(guess * w < 0) & self._fit.penalised] = 0
             return [w, guess]
-        return []
+        return self._first_guesses

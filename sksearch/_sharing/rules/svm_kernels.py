@@ -17,7 +17,15 @@ from sksearch._sharing.equivalents import KERNEL_PARAMETERS
 from sksearch._sharing.example import Example
 from sksearch._sharing.fold_data import Demand, FoldData, Side
 from sksearch._sharing.known_models import KERNEL_SVMS, Values, is_calibrated
-from sksearch._sharing.libsvm_kernels import Kernel, exact_products, kernel_matrix, rough_products
+from sksearch._sharing.libsvm_kernels import (
+    MATRICES_OF_A_FOLD,
+    Kernel,
+    exact_products,
+    gamma_of,
+    kernel_matrix,
+    rough_products,
+    votes_of,
+)
 from sksearch._sharing.predictions import Predictions, Sides
 from sksearch._sharing.rule import Fitted, Reach, Rest, Rule, Served, listed
 from sksearch._sharing.setting import Setting
@@ -100,7 +108,7 @@ class _Matrices:
 
     def are_worth_it(self, values: Values, n_in_task: int) -> bool:
         """Either way the model is the same, so this may depend on what a worker has seen."""
-        if not 0 < 2.1 * self._size <= self._cache.limit:
+        if not 0 < MATRICES_OF_A_FOLD * self._size <= self._cache.limit:
             return False
         if self._has(_named(values)) or self.data.workspace.is_self_test:
             return True
@@ -164,7 +172,9 @@ def _fit(setting: Setting, values: Values, matrices: _Matrices) -> Served:
     weights = params.get("sample_weight")
     if weights is not None and not np.all(np.asarray(weights) > 0):
         return  # libsvm drops such rows, and then misreads a precomputed kernel
-    kernel = Kernel(values["kernel"], _gamma(values["gamma"], X), values["degree"], values["coef0"])
+    kernel = Kernel(
+        values["kernel"], gamma_of(values["gamma"], X), values["degree"], values["coef0"]
+    )
     if sparse.issparse(X):
         X.sort_indices()
         if not X.has_canonical_format:
@@ -187,15 +197,6 @@ def _fit(setting: Setting, values: Values, matrices: _Matrices) -> Served:
     yield setting.fit, Fitted(model=Predictions(model, outputs), data=Sides(data))
 
 
-def _gamma(gamma: Any, X: Any) -> float:
-    if not isinstance(gamma, str):
-        return gamma
-    if gamma == "auto":
-        return 1.0 / X.shape[1]
-    variance = X.multiply(X).mean() - X.mean() ** 2 if sparse.issparse(X) else X.var()
-    return 1.0 / (X.shape[1] * variance) if variance != 0 else 1.0
-
-
 def _outputs(
     model: Any,
     solved: Any,
@@ -208,12 +209,5 @@ def _outputs(
     if method == "predict" and not model.break_ties:
         decisions = pairwise_decisions(solved, found[side])
         if np.abs(decisions).min() > doubt:
-            return model.classes_.take(_winners(decisions, len(model.classes_)))
+            return model.classes_.take(votes_of(decisions, len(model.classes_)).argmax(axis=1))
     return getattr(model, method)(data.features(side, model))
-
-
-def _winners(decisions: np.ndarray, n_classes: int) -> np.ndarray:
-    """Each pair of classes has a vote. Of classes with equally many, the first wins."""
-    first, second = np.triu_indices(n_classes, 1)
-    votes = np.eye(n_classes)
-    return ((decisions > 0) @ votes[first] + (decisions <= 0) @ votes[second]).argmax(axis=1)
