@@ -1,6 +1,6 @@
 """The reference text of HOAGRegularizationCV."""
 
-HOAG_DOCSTRING = """Tune the penalty of a linear or kernel ridge model by gradient.
+HOAG_DOCSTRING = """Tune a linear model, a support vector machine or kernel ridge by gradient.
 
 HOAG descends on the smooth cross-validated loss that is closest to `scoring`. If the metric is
 not that loss, a short search on the metric itself follows. It takes the arguments of
@@ -9,19 +9,22 @@ not that loss, a short search on the metric itself follows. It takes the argumen
 Parameters
 ----------
 estimator : estimator
-    A `LogisticRegression` or `LinearSVC` (tunes `C`); a `Ridge`, `RidgeClassifier`, `Lasso`,
-    `ElasticNet`, `PoissonRegressor`, `GammaRegressor`, `TweedieRegressor` or `KernelRidge`
-    (`alpha`); or a `Pipeline` that ends in one, whose earlier steps are fitted once per fold.
-    An elastic net's `l1_ratio` is tuned too, and so is `gamma` of an RBF or Laplacian kernel.
+    A `LogisticRegression`, `LinearSVC`, `SVC` or `SVR` (tunes `C`); a `Ridge`, `RidgeClassifier`,
+    `Lasso`, `ElasticNet`, `PoissonRegressor`, `GammaRegressor`, `TweedieRegressor` or
+    `KernelRidge` (`alpha`); or a `Pipeline` that ends in one, whose earlier steps are fitted once
+    per fold. An elastic net's `l1_ratio` is tuned too, and so is `gamma` of an RBF or Laplacian
+    kernel. `epsilon`, and `gamma` of a polynomial `SVC` or `SVR`, are tuned if they are named.
 param_bounds : dict of str to (float, float), default=None
     Lowest and highest value by parameter name, such as ``{"model__C": (1e-3, 10)}``. Equal
     bounds fix a parameter, and 0 or infinity leaves a side open. The default is exp(-12) to
-    exp(12), wider on oddly scaled data, and 0.01 to 1 for `l1_ratio`. Unless every value is
-    such a tuple, the argument is read as `param_grid`.
+    exp(12), wider on oddly scaled data, and 0.01 to 1 for `l1_ratio`. For `SVC` and `SVR`
+    it follows the data. Unless every value is such a tuple, the argument is read as
+    `param_grid`.
 param_grid : dict or list of dicts, default=None
     Any grid of `GridSearchCV`, in place of `param_bounds`. A parameter with a gradient moves
     between the smallest and the largest number of its list. Each combination of the other
-    values gets a descent of its own, or plain fits at the grid's points if it has no gradient.
+    values gets a descent, or plain fits at the grid's points if it has no gradient. Those that
+    differ only in the solver share one.
 feature_groups : array-like of shape (n_columns,) or "per_feature", default=None
     For linear models with an L2 penalty, a label for each column that reaches the model. Each
     group gets its own penalty. With many groups `best_score_` is optimistic: judge the result
@@ -56,16 +59,16 @@ pre_dispatch : int or str, default="2*n_jobs"
     Accepted as in `GridSearchCV`. It has no effect, since no data is sent to workers.
 error_score : "raise" or float, default=np.nan
     The score of a fold on which scoring fails. A fold that cannot be fitted fails at every
-    setting, so its error is raised unless this is a number.
+    setting, so without a grid its error is raised unless this is a number.
 return_train_score : bool, default=False
     As in `GridSearchCV`.
 
 Attributes
 ----------
 cv_results_ : dict of numpy arrays
-    One row per outer iteration: the columns of `GridSearchCV`, and `iter`, `validation_loss`,
-    `hypergradient_norm`, `tolerance` and `is_estimate`. Finished iterations are kept after
-    Ctrl-C. `as_grid_search()` has a row per point of the grid.
+    One row per outer iteration and combination: the columns of `GridSearchCV`, and `iter`,
+    `validation_loss`, `hypergradient_norm`, `tolerance` and `is_estimate`. Finished iterations
+    are kept after Ctrl-C. `as_grid_search()` has a row per point of the grid.
 best_params_ : dict
     With `feature_groups`, the value is an array in the sorted order of the labels.
 best_estimator_ : estimator
@@ -74,7 +77,7 @@ best_estimator_ : estimator
 best_score_, best_index_, scorer_, n_splits_, refit_time_, multimetric_
     As in `GridSearchCV`, and so are `classes_`, `n_features_in_` and `feature_names_in_`.
 n_iter_ : int
-    The number of outer iterations.
+    The number of rows in `cv_results_`.
 converged_ : bool
     False if `max_iter` or `max_time` ended the search.
 held_out_losses_ : dict of float to float
@@ -88,6 +91,9 @@ Pedregosa, "Hyperparameter optimization with approximate gradient", ICML 2016.
 
 Bertrand and others, "Implicit differentiation for fast hyperparameter selection in non-smooth
 convex learning", JMLR 2022.
+
+Keerthi, Sindhwani and Chapelle, "An efficient method for gradient-based adaptation of
+hyperparameters in SVM models", NIPS 2006.
 
 Examples
 --------

@@ -41,6 +41,8 @@ class FoldSteps:
         self._steps = fit_earlier_steps(estimator, given, seed)
         self.training = self._steps.release_training_data()
         self.around = self._steps.around
+        #: The kinds of model whose quick score has agreed with the only metric.
+        self.scored_quickly: set[type] = set()
         #: Whether a scorer can do without them. One of the user's may look at the raw columns.
         self.can_be_skipped = only_reads_predictions(inputs.scorer) and (
             not final_model(estimator)[0] or can_unwrap(estimator)
@@ -72,7 +74,7 @@ class FoldSteps:
 
     def release(self) -> None:
         if "rows" in vars(self):
-            self.rows[0].shared.clear()
+            self.rows[0].forget()
 
     def fit_plainly(self, model: Any, scoring: ScoringOptions) -> tuple[Any, Outcome]:
         """A clone that its own solver has fitted, or None if that fails, and how it scores."""

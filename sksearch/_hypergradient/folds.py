@@ -45,26 +45,29 @@ class PreparedFold:
 
     def set_up_problem(self) -> None:
         self.problem = self._tuning.model.problem(self.train, self.validation)
+        if self._skips_steps and type(self._tuning.model) in self.steps.scored_quickly:
+            self.quick_score = self.problem.criterion.quick_score
+            self._is_first = self._has_several_metrics = False
 
-    def outcome(self, attributes: dict[str, Any]) -> Outcome:
-        """The scores of the problem's last solution, which has these parameters and attributes."""
+    def outcome(self, values: dict[str, Any]) -> Outcome:
+        """The scores of the problem's last solution, which has these hyperparameters."""
         outcome, began, problem = Outcome(), time.perf_counter(), self.problem
         score = FoldScorer(self._inputs, outcome, self._scoring.describe)
         train, test = self.split
         if self.quick_score and not self._has_several_metrics:
             outcome.test = {SINGLE_METRIC: self.quick_score(problem.outputs)}
         elif not self._skips_steps:
-            outcome.test = score(self._fitted(attributes), *self.steps.raw(test), test)
+            outcome.test = score(self._fitted(values), *self.steps.raw(test), test)
         elif (predictions := problem.predictions()) is not None:
             outcome.test = score(_Predicted(predictions), *self._judged, test)
         else:
-            outcome.test = score(self._fitted(attributes), *self._judged, test)
+            outcome.test = score(self._fitted(values), *self._judged, test)
         if self._is_first:
             self._try_quick_score(outcome)
         outcome.score_time = time.perf_counter() - began
         if self._scoring.return_train_score:
             rows = self.steps.scored_training if self._skips_steps else self.steps.raw(train)
-            outcome.train = score(self._fitted(attributes), *rows, train)
+            outcome.train = score(self._fitted(values), *rows, train)
         return outcome
 
     def _try_quick_score(self, outcome: Outcome) -> None:
@@ -75,9 +78,12 @@ class PreparedFold:
             # The scorer may compute in single precision.
             if math.isclose(quick(self.problem.outputs), true, rel_tol=1e-6, abs_tol=1e-9):
                 self.quick_score = quick
+                if not self._has_several_metrics:
+                    self.steps.scored_quickly.add(type(self._tuning.model))
 
-    def _fitted(self, attributes: dict[str, Any]) -> Any:
+    def _fitted(self, values: dict[str, Any]) -> Any:
         model, names = copy.copy(self._tuning.model.estimator), self._column_names
+        attributes = values | self.problem.solution()
         vars(model).update(attributes, n_features_in_=self.validation.X.shape[1])
         if self._skips_steps:
             return model

@@ -139,12 +139,11 @@ class Iterations:
 
     def _solve(self, number: int, point: np.ndarray, tolerance: float) -> Iteration:
         values, problems = self._values(point), [fold.problem for fold in self.folds]
-        results, solutions, outcomes = [], [], []
+        results, outcomes = [], []
         with closing(solve_all(problems, self.to_columns(point), tolerance, self.mapper)) as solved:
             for result, fold in zip(solved, self.folds, strict=True):
                 results.append(result)
-                solutions.append(fold.problem.solution())
-                outcomes.append(fold.outcome(values | solutions[-1]))
+                outcomes.append(fold.outcome(values))
                 outcomes[-1].fit_time = result.seconds
         loss, gradient = average(results)
         outputs = problems[-1].outputs
@@ -165,12 +164,17 @@ class Iterations:
             sampled_outputs=outputs[:, :: 1 + outputs.shape[1] // _SAMPLED_ROWS].copy(),
         )
         self.done[number : number + 1] = [iteration]
-        if self.leader is iteration:
-            self.solutions = solutions
-        if loss <= min(each.standing.loss for each in self.done):
-            self.lowest = Solution(point, solutions)
+        self._keep_solutions(iteration)
         self._report(iteration)
         return iteration
+
+    def _keep_solutions(self, new: Iteration) -> None:
+        leads = self.leader is new
+        is_lowest = new.loss <= min(each.standing.loss for each in self.done)
+        if (leads or is_lowest) and all(fold.problem.starts_warm for fold in self.folds):
+            solutions = [fold.problem.solution() for fold in self.folds]
+            self.solutions = solutions if leads else self.solutions
+            self.lowest = Solution(new.point, solutions) if is_lowest else self.lowest
 
     def _values(self, point: np.ndarray) -> dict[str, Any]:
         positions = np.broadcast_to(point, (1, self.groups.count)) if self.groups else point

@@ -34,7 +34,7 @@ class LineSearchOptions:
 
     stride: float
     clearly_worse: float
-    #: How many clearly worse points in a row end a walk.
+    #: How many clearly worse points in a row end a walk, in the first of several combinations.
     patience: int
     least_gain: float
 
@@ -114,6 +114,7 @@ class LineSearch:
     def _walk(self, end: float) -> None:
         """From the origin towards `end`, until the score is clearly worse or the outputs settle."""
         side, stride = np.sign(end), self._options.stride
+        patience = self._options.patience if self._rival is None else 1
         position, last, last_change, n_worse = 0.0, self._at(0.0), 0.0, 0
         while abs(end - position) > 1e-9:
             ahead = {known: (known - position) * side for known in self._numbers}
@@ -128,7 +129,7 @@ class LineSearch:
             here = self._at(position)
             behind = 0 if here is self._iterations.leader else self._shortfall(here)
             n_worse = n_worse + 1 if behind > 1 else 0
-            if behind > _FAR_WORSE or n_worse >= (1 if self._follows() else self._options.patience):
+            if behind > _FAR_WORSE or n_worse == patience:
                 return
             change = float(np.linalg.norm(here.sampled_outputs - last.sampled_outputs))
             is_level = abs(here.score - last.score) <= 0.005 * self._headroom()

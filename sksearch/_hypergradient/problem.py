@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class InnerProblem(ABC):
     A point holds each hyperparameter's position: its logarithm, or for a ratio its log-odds.
     """
 
+    #: Whether solutions are worth keeping, for the next combination and the refit to start from.
+    starts_warm: ClassVar[bool] = False
     #: What the model made of the validation rows at the last point, shaped (outputs, rows).
     outputs: np.ndarray
     #: Their derivatives in each position, unless the positions are too many.
@@ -55,7 +57,7 @@ class InnerProblem(ABC):
         return np.full(1, -np.inf)
 
     def start_from(self, attributes: dict[str, Any]) -> None:
-        """Take a like model's `solution` as a guess for the first solve, if that can use one."""
+        """Take a like model's `solution` as a guess for the first solve, if `starts_warm`."""
         return
 
     @abstractmethod

@@ -1,5 +1,6 @@
 """Training or validation data, checked and ready for a solver."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -16,8 +17,16 @@ class Rows:
     X: Any
     y: np.ndarray
     weights: np.ndarray
-    #: What one descent has computed from these rows, for the others. By name.
-    shared: dict[str, Any] = field(default_factory=dict, init=False)
+    _kept: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    def once(self, name: Hashable, compute: Callable[[], Any]) -> Any:
+        """What one descent has computed from these rows serves the others."""
+        if name not in self._kept:
+            self._kept[name] = compute()
+        return self._kept[name]
+
+    def forget(self) -> None:
+        self._kept.clear()
 
     @cached_property
     def classes(self) -> tuple[np.ndarray, np.ndarray]:

@@ -40,9 +40,7 @@ def has_unlike_units(rows: Rows) -> bool:
 
 
 def _log_ratio_of_units(rows: Rows) -> float:
-    if "units" not in rows.shared:
-        rows.shared["units"] = _measure_units(rows.X)
-    return rows.shared["units"]
+    return rows.once("units", lambda: _measure_units(rows.X))
 
 
 def _measure_units(X: Any) -> float:

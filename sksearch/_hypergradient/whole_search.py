@@ -126,7 +126,7 @@ class WholeSearch:
                     raise
                 return _grid_points(twins)
         iterations.release()
-        if iterations.lowest and model.starts_warm and not iterations.groups:
+        if iterations.lowest and not iterations.groups:
             latest[kind] = iterations.lowest
         for twin in others:
             log.copy_rows(tuning, twin)

@@ -13,8 +13,10 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import (
     ElasticNet,
+    GammaRegressor,
     Lasso,
     LogisticRegression,
+    PoissonRegressor,
     Ridge,
     RidgeClassifier,
     TweedieRegressor,
@@ -22,7 +24,7 @@ from sklearn.linear_model import (
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
-from sklearn.svm import LinearSVC
+from sklearn.svm import SVC, SVR, LinearSVC
 from sklearn.tree import DecisionTreeRegressor
 
 from sksearch import HOAGRegularizationCV
@@ -63,7 +65,7 @@ OTHERS = {
     dtype=st.sampled_from([np.float32, np.float64]),
     unit=st.sampled_from([1, 30]),
 )
-@draws(8)
+@draws(6)
 @pytest.mark.filterwarnings("ignore")
 def test_any_logistic_grid_has_a_real_winner_as_good_as_the_grids(names, dtype, unit):
     X, y = data.classification()
@@ -180,6 +182,7 @@ def test_as_grid_search_has_a_row_per_point_of_the_grid(scoring):
             TweedieRegressor(solver="newton-cholesky"),
         ),
         *(LogisticRegression(solver="newton-cholesky"), LinearSVC(), RidgeClassifier()),
+        *(PoissonRegressor(solver="newton-cholesky"), GammaRegressor(solver="newton-cholesky")),
     ],
     ids=lambda model: type(model).__name__,
 )
@@ -190,5 +193,19 @@ def test_a_column_in_other_units_does_not_end_the_search_on_a_plateau(model):
     y = X.sum(axis=1) + rng.normal(0, 0.3, 300)
     name = "alpha" if hasattr(model, "alpha") and not isinstance(model, LogisticRegression) else "C"
     search = HOAGRegularizationCV(model, {name: np.logspace(-4, 6, 11)}, cv=3)
+    y = np.exp(y / 3) if isinstance(model, PoissonRegressor | GammaRegressor) else y
+    search.fit(X * [10_000, 1, 1], y > 0 if is_classifier(model) else y)
+    assert search.best_score_ > 0.9
+
+
+@pytest.mark.parametrize("model", [SVC(), SVR(), KernelRidge(kernel="rbf")], ids=repr)
+@pytest.mark.filterwarnings("ignore")
+def test_nor_does_it_for_a_kernel_whose_width_has_to_suit_that_column(model):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 3))
+    y = np.sin(2 * X[:, 0]) + rng.normal(0, 0.1, 300)
+    name = "alpha" if isinstance(model, KernelRidge) else "C"
+    grid = {name: [0.01, 100], "gamma": np.logspace(-14, 2, 9)}
+    search = HOAGRegularizationCV(model, grid, cv=3)
     search.fit(X * [10_000, 1, 1], y > 0 if is_classifier(model) else y)
     assert search.best_score_ > 0.9

@@ -38,6 +38,7 @@ class DualProblem(InnerProblem):
         self, training: Training, X_validation: Any, criterion: Criterion, sign: int
     ) -> None:
         super().__init__(criterion)
+        X_validation = sparse.csr_array(X_validation)
         self._training, self._X_validation, self._sign = training, X_validation, sign
         X, loss = training.X.astype(np.float64), training.loss
         assert isinstance(loss, SquaredLoss | SquaredHingeLoss)
@@ -53,11 +54,15 @@ class DualProblem(InnerProblem):
             self._solver = DualRidge(gram, loss.targets, loss.weights, is_free)
         else:
             self._solver = DualHinge(gram, loss.targets, loss.weights)
-        #: Of the columns and of the targets, which an unpenalised intercept matches.
-        self._means = None
+        #: The intercept is the product of these with β, plus this mean of the targets.
+        self._per_row, self._mean = np.full(X.shape[0], self._constant**2), 0.0
         if is_free:
             shares = loss.weights / loss.weights.sum()
-            self._means = shares @ X, loss.targets @ shares
+            self._per_row, self._mean = -(X @ (shares @ X)), loss.targets @ shares
+        # Most words of the training rows are in no validation row.
+        common = np.flatnonzero(np.bincount(X_validation.indices))
+        self._common_columns = X[:, common].T, X_validation[:, common]
+        self._values: np.ndarray | None = None
 
     @cached_property
     def _by_columns(self) -> LinearProblem:
@@ -79,21 +84,23 @@ class DualProblem(InnerProblem):
                 self._weakest = penalty
         other = self._by_columns
         result = other.evaluate(point, tolerance)
-        self.outputs, self.output_slopes = other.outputs, other.output_slopes
-        self._solution = other.solution()
+        self.outputs, self.output_slopes, self._values = other.outputs, other.output_slopes, None
         return result
 
     def solution(self) -> dict[str, Any]:
-        return self._solution
+        if (values := self._values) is None:
+            return self._by_columns.solution()
+        return self._training.attributes((self._X.T @ values.T).T, self._intercepts(values, 1))
+
+    def _intercepts(self, values: np.ndarray, share_of_mean: float) -> np.ndarray:
+        """A derivative has no share of the targets' mean."""
+        return values @ self._per_row + share_of_mean * self._mean
 
     def _judge(self, values: np.ndarray, tangent: np.ndarray) -> tuple[float, np.ndarray]:
-        both, n_outputs = np.vstack([values, tangent]), len(values)
-        weights, intercepts = self._X.T @ both.T, self._constant**2 * both.sum(axis=1)
-        if self._means is not None:
-            intercepts = -self._means[0] @ weights
-            intercepts[:n_outputs] += self._means[1]
-        self._solution = self._training.attributes(weights.T[:n_outputs], intercepts[:n_outputs])
-        outputs, slopes = np.split((self._X_validation @ weights + intercepts).T.copy(), 2)
+        self._values, (known, judged) = values, self._common_columns
+        intercepts = np.append(self._intercepts(values, 1), self._intercepts(tangent, 0))
+        both = judged @ (known @ np.vstack([values, tangent]).T) + intercepts
+        outputs, slopes = np.split(both.T.copy(), 2)
         self.outputs = outputs + np.reshape(self._training.offsets, (-1, 1))
         self.output_slopes = self._sign * slopes[None]
         loss, gradient = self.criterion.loss(self.outputs)

@@ -14,6 +14,8 @@ from sksearch._hypergradient.scoring.metric import Criterion
 class LinearProblem(InnerProblem):
     """With H the training Hessian, the slope in log penalty j is -∇gᵀ H⁻¹ (penalty_j w_j e_j)."""
 
+    starts_warm = True
+
     def __init__(self, fit: LinearFit, X_validation: Any, criterion: Criterion, sign: int) -> None:
         """`sign` is 1 if the hyperparameter is the penalty, and -1 if it is its inverse."""
         super().__init__(criterion, fit.cancelled)

@@ -7,6 +7,7 @@ from sklearn.utils.validation import column_or_1d
 
 from sksearch._compat import class_weights
 from sksearch._hypergradient.rows import Rows
+from sksearch._space.dimensions import identity_of
 
 
 class Classes:
@@ -21,10 +22,12 @@ class Classes:
                 "stratified splitter as cv."
             )
         self.weights = np.ones(len(self.names))
-        if estimator.class_weight is not None:
+        if (asked := estimator.class_weight) is not None:
             counted = rows.weights if balance_counts_weights else None
-            y = column_or_1d(rows.y)
-            self.weights = class_weights(estimator.class_weight, self.names, y, counted)
+            self.weights = rows.once(
+                ("class weights", identity_of(asked), balance_counts_weights),
+                lambda: class_weights(asked, self.names, column_or_1d(rows.y), counted),
+            )
 
 
 def one_against_the_rest(labels: np.ndarray, n_classes: int) -> np.ndarray:

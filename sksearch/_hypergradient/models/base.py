@@ -32,8 +32,6 @@ class Model(ABC):
     solves_exactly: ClassVar[bool] = False
     #: Whether each solve is a whole fit of the estimator's, which no earlier one makes cheaper.
     needs_whole_fits: ClassVar[bool] = False
-    #: Whether a descent gains by starting where that of another combination has ended.
-    starts_warm: ClassVar[bool] = False
     #: The parameters that choose the way to the solution, and not the solution.
     solver_parameters: ClassVar[tuple[str, ...]] = ()
 

@@ -18,6 +18,7 @@ from sksearch._hypergradient.models.base import Model
 from sksearch._hypergradient.problem import InnerProblem
 from sksearch._hypergradient.rows import Rows
 from sksearch._hypergradient.threads import Mapper
+from sksearch._hypergradient.unit_starts import has_unlike_units
 
 # The kernels of the form exp(-gamma * distance).
 _DISTANCES = {"rbf": partial(euclidean_distances, squared=True), "laplacian": manhattan_distances}
@@ -67,4 +68,6 @@ class KernelRidgeModel(Model):
         )
 
     def may_stop_short(self, estimator: Any, rows: Rows) -> bool:
-        return rows.is_single_precision()
+        # Products of columns in unlike units drown the small ones in rounding.
+        is_rounded = estimator.kernel not in _DISTANCES and has_unlike_units(rows)
+        return is_rounded or rows.is_single_precision() or not self.is_unmodified

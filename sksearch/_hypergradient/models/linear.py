@@ -34,7 +34,6 @@ _DEFAULT_TOL = 1e-4
 class LinearModel(Model):
     """The first name is the penalty or its inverse. A second one is `l1_ratio`."""
 
-    starts_warm = True
     solver_parameters = (
         *("copy_X", "dual", "max_iter", "n_jobs", "precompute", "random_state", "selection"),
         *("solver", "tol", "verbose", "warm_start"),

@@ -24,6 +24,8 @@ def split_penalty(penalty: float, l1_ratio: float) -> tuple[float, float]:
 
 
 class SparseProblem(InnerProblem):
+    starts_warm = True
+
     def __init__(
         self,
         fit: SparseFit,

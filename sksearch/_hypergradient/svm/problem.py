@@ -52,9 +52,7 @@ class SvmProblem(InnerProblem):
         self._value_at = value_at
         self._estimator, self.names, self.validation = estimator, names, validation
         self.has_classes, self._kernel = is_classifier(estimator), kernel_of(estimator, train.X)
-        if "products" not in train.shared:
-            train.shared["products"] = FoldProducts(train, validation, self.has_classes)
-        products: FoldProducts = train.shared["products"]
+        products = train.once("products", lambda: FoldProducts(train, validation, self.has_classes))
         self.train, self.within, self.across = products.train, products.within, products.across
         self._fits = self.fits_on(self.train)
         #: At each point so far, of libsvm's steps beside the rest of an evaluation.
