@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _SAME, _NEAR, _FAR = 0.002, 0.01, 0.02
 _OF_BASELINE = 0.1  # of a constant prediction's loss counts too, for a nearly perfect model
 _MOST_POINTS = 6  # of one path
 _APART = 1.0  # in logarithms, for a second point of a path to be worth its fits
+_STRIDE, _MOST_STRIDES = 1.2, 3  # of a walk by plain fits, to each side
 
 
 class RealScores:
@@ -30,8 +32,9 @@ class RealScores:
         self._scoring, self._deadline = settings.scoring, settings.deadline
         #: The places that have been checked.
         self._places: dict[Tuning, list[tuple[float, ...]]] = defaultdict(list)
-        #: Where the solver ends far from the descent's solution: the row that showed it, and how.
+        #: Where the solver ends far from the descent's solution, the row that first showed it.
         self._far: dict[Tuning, Visit] = {}
+        self._searched_plainly: set[Tuning] = set()
         self.warnings: dict[Tuning, str] = {}
 
     def confirm(self) -> None:
@@ -45,9 +48,7 @@ class RealScores:
                 pass
         lead = self._real_leader().rank
         for each in log.visits:
-            each.is_estimate = not each.is_real and (
-                each.rank < lead or each.tuning in self.warnings
-            )
+            each.is_estimate = not each.is_real and (each.rank < lead or each.tuning in self._far)
 
     def _real_leader(self) -> Visit:
         return min((each for each in self._log.visits if each.is_real), key=lambda each: each.rank)
@@ -56,7 +57,7 @@ class RealScores:
         return -visit.rank.standing.loss if self._scoring.by_loss else self._log.score(visit)
 
     def _look_further(self) -> bool:
-        """At a row that promises clearly more than any really has, or else at a doubtful grid.
+        """At a row that promises clearly more than any really has, or else search plainly.
 
         The descents take turns, since another solver often reaches what the first one missed.
         """
@@ -70,17 +71,26 @@ class RealScores:
             self._check(min(rows, key=lambda each: (len(self._places[_tuning(each)]), each.rank)))
             return True
         for tuning, row in self._far.items():
-            if tuning is leader.tuning or self._merit(row) > needed:
-                self._fit_the_grid(self._far.pop(tuning))
+            may_win = tuning is leader.tuning or self._merit(row) > needed
+            if may_win and tuning not in self._searched_plainly:
+                self._searched_plainly.add(tuning)
+                fits = PlainFits(tuning, row, self._steps, self._scoring)
+                (self._fit_the_grid if tuning.is_grid else self._walk)(tuning, fits)
                 return True
         return False
 
     def _is_worth_checking(self, visit: Visit) -> bool:
-        tuning, place = _tuning(visit), place_of(visit.params)[1]
-        known = self._places[tuning]
-        if len(known) == _MOST_POINTS or (tuning.is_grid and tuning in self.warnings):
+        """A solver that falls short does so even more at a weaker penalty."""
+        tuning = _tuning(visit)
+        if (far := self._far.get(tuning)) and (
+            tuning.is_grid or _strength(visit) <= _strength(far)
+        ):
             return False
-        return all(np.abs(np.subtract(place, each)).max(initial=0) >= _APART for each in known)
+        return len(self._places[tuning]) < _MOST_POINTS and self._is_new(tuning, visit.params)
+
+    def _is_new(self, tuning: Tuning, params: dict[str, Any]) -> bool:
+        gaps = (np.subtract(place_of(params)[1], each) for each in self._places[tuning])
+        return all(np.abs(gap).max(initial=0) >= _APART for gap in gaps)
 
     def _check(self, visit: Visit) -> None:
         tuning, iteration = _tuning(visit), visit.iteration
@@ -98,7 +108,7 @@ class RealScores:
             return abs(real - own) <= share * (own + baseline)
 
         # One fold speaks for all, unless a label can flip or the solver can stall on any of them.
-        if not model.score_jumps and not has_unlike_units(fits.train):
+        if not (model.score_jumps or has_unlike_units(fits.train) or tuning in self._far):
             quicker = model.quicker_twin(estimator, fits.train)
             outcome, loss = fits.on_fold(quicker or estimator, -1)
             score, probe = iteration.scores[-1], None if quicker else (outcome, loss)
@@ -110,16 +120,36 @@ class RealScores:
         if probe is None and are_within(_SAME, real.loss, iteration.loss):
             real = replace(real, iteration=iteration)
         self._log.add(real, in_place_of=visit)
-        if not are_within(_FAR, real.loss, iteration.loss) and tuning not in self.warnings:
+        if not are_within(_FAR, real.loss, iteration.loss) and tuning not in self._far:
             self._far[tuning], self.warnings[tuning] = visit, _warning(visit, real)
 
-    def _fit_the_grid(self, like: Visit) -> None:
+    def _fit_the_grid(self, tuning: Tuning, fits: PlainFits) -> None:
         """Where the path says little, the result must still be no worse than the grid's."""
-        tuning = _tuning(like)
-        fits = PlainFits(tuning, like, self._steps, self._scoring)
         for params in tuning.grid_points():
             if place_of(params)[1] not in self._places[tuning] and not self._deadline.has_passed():
                 self._log.add(fits.on_all_folds(params))
+
+    def _walk(self, tuning: Tuning, fits: PlainFits) -> None:
+        """Along the penalty while that gains. Stopping early can stand in for some of it."""
+        own = (each for each in self._log.visits if each.is_real and each.tuning is tuning)
+        best, penalty = min(own, key=lambda each: each.rank), tuning.model.names[0]
+        name, (low, high) = tuning.prefix + penalty, tuning.limits.get(penalty, (0, np.inf))
+        for factor in np.exp([_STRIDE, -_STRIDE]):
+            for _ in range(_MOST_STRIDES):
+                params = best.params | {name: float(np.clip(best.params[name] * factor, low, high))}
+                if not self._is_new(tuning, params) or self._deadline.has_passed():
+                    break
+                self._places[tuning].append(place_of(params)[1])
+                self._log.add(new := fits.on_all_folds(params))
+                if not self._merit(new) > (merit := self._merit(best)) + _SAME * headroom(merit):
+                    break
+                best = new
+
+
+def _strength(visit: Visit) -> float:
+    """Of the penalty."""
+    assert visit.iteration is not None
+    return float(_tuning(visit).model.penalty_power * visit.iteration.point[0])
 
 
 def _tuning(visit: Visit) -> Tuning:

@@ -175,3 +175,14 @@ def test_a_winner_by_labels_has_exactly_the_score_of_plain_fits(model, names, dr
     assert search.best_score_ == cross_val_score(winner, drawn.X, drawn.y, **options).mean()
     results = search.cv_results_
     assert results["mean_test_score"][~results["is_estimate"]].max() < search.best_score_ + 1e-12
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_without_a_grid_a_solver_that_stops_early_gets_the_penalty_that_suits_it():
+    X, y = data.few_useful_columns(150, 400, 8)
+    model = LogisticRegression(solver="saga", max_iter=5, random_state=0, **data.penalty(1))
+    options = {"scoring": "neg_log_loss", "cv": 3, "refit": False}
+    ours = HOAGRegularizationCV(model, **options).fit(X, y > 0)
+    theirs = GridSearchCV(model, {"C": np.logspace(-2, 3, 11)}, **options).fit(X, y > 0)
+    assert ours.best_score_ > 1.01 * theirs.best_score_
+    assert np.isnan(ours.cv_results_["tolerance"]).sum() < 8
