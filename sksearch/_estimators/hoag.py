@@ -115,6 +115,7 @@ class HOAGRegularizationCV(SearchBase):
             The fitted search.
         """
         self._forget_previous_fit()
+        self._scanned: list[tuple[dict[str, Any], float]] = []
         combinations, settings = self._check_arguments(y)
         inputs = self._read_inputs(X, y, params)
         # For what takes no random_state, such as a scorer that draws from NumPy.
@@ -139,7 +140,7 @@ class HOAGRegularizationCV(SearchBase):
         -------
         search : GridSearchCV
             Its `cv_results_` has a row per point of the grid, in grid order, or without a grid
-            one per iteration. Points that the search did not visit are interpolated, and flagged
+            one per iteration. Points that the search did not visit are estimated, and flagged
             in the column `is_estimate`. `best_params_`, `best_score_` and `best_estimator_` are
             those of this search, whose winner usually lies between the points. `best_index_` is
             the best row.
@@ -148,13 +149,13 @@ class HOAGRegularizationCV(SearchBase):
         visited = [{name: [v] for name, v in each.items()} for each in self.cv_results_["params"]]
         grid = grid_in(self.param_bounds, self.param_grid) or visited
         view = GridSearchCV(self.estimator, grid, **arguments_of(self))
-        view.cv_results_ = grid_table(self.cv_results_, list(ParameterGrid(grid)))
+        means = [name for name in self.cv_results_ if name.startswith("mean_test_")]
+        is_named = isinstance(self.refit, str) and self.multimetric_
+        label = self.refit if is_named else means[0].removeprefix("mean_test_")
+        scanned = {f"test_{label}": getattr(self, "_scanned", [])}
+        view.cv_results_ = grid_table(self.cv_results_, list(ParameterGrid(grid)), scanned)
         if hasattr(self, "best_index_"):
-            label = self.refit if isinstance(self.refit, str) and self.multimetric_ else None
-            ranks = [name for name in view.cv_results_ if name.startswith("rank_test_")]
-            view.best_index_ = int(
-                view.cv_results_[f"rank_test_{label}" if label else ranks[0]].argmin()
-            )
+            view.best_index_ = int(view.cv_results_[f"rank_test_{label}"].argmin())
         copy_the_winner(self, view)
         return view
 
@@ -222,7 +223,8 @@ class HOAGRegularizationCV(SearchBase):
 
     def _store_findings(self, search: WholeSearch, leader: Visit) -> None:
         self.converged_, messages = search.stopped_by is None, search.warnings_about(leader)
-        if self.feature_groups is not None:
+        self._scanned = search.scanned()
+        if self.feature_groups is not None and leader.tuning:
             self.held_out_losses_ = search.findings[leader.tuning].held_out_losses
         if limit := search.stopped_by:
             messages.append(

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import product, starmap
 from numbers import Real
 from typing import Any
 
@@ -28,17 +28,19 @@ class Combinations:
 
 
 def grid_in(param_bounds: Any, param_grid: Any) -> Any:
-    """None if the arguments give bounds. Only a tuple of two is a pair of them."""
+    """None if the arguments give bounds. Only a tuple of two, for a gradient, is a pair of them."""
     if param_grid is not None and param_bounds is not None:
         raise ValueError("Pass only one of param_bounds (the second argument) and param_grid.")
     if not isinstance(param_bounds, Mapping):
         return param_grid if param_bounds is None else param_bounds or None
-    lists = (each for each in param_bounds.values() if _is_list(each))
-    are_pairs = all(isinstance(each, tuple) and len(each) == 2 for each in lists)
-    has_texts = any(
-        isinstance(v, str) for each in param_bounds.values() if _is_list(each) for v in each
-    )
-    return None if are_pairs and not has_texts else param_bounds
+    lists = {name: each for name, each in param_bounds.items() if _is_list(each)}
+    return None if all(starmap(_may_be_bounds, lists.items())) else param_bounds
+
+
+def _may_be_bounds(name: str, values: Any) -> bool:
+    is_pair = isinstance(values, tuple) and len(values) == 2
+    has_texts = any(isinstance(each, str) or each is None for each in values)
+    return is_pair and not has_texts and str(name).rpartition("__")[2] in GRADIENT_NAMES
 
 
 def _is_list(values: Any) -> bool:

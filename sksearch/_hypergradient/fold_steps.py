@@ -7,6 +7,7 @@ from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
+from sklearn import get_config
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
@@ -26,7 +27,9 @@ from sksearch._space.dimensions import identity_of
 def steps_key(estimator: Any, params: dict[str, Any]) -> Hashable:
     """The same for settings whose model gets the same data. `estimator` has them set."""
     prefix, model = final_model(estimator)
-    earlier = ((name, value) for name, value in params.items() if not name.startswith(prefix))
+    # With metadata routing, what the model is handed depends on which one it is.
+    suffix = "" if get_config()["enable_metadata_routing"] else "__"
+    earlier = ((name, v) for name, v in params.items() if not (name + suffix).startswith(prefix))
     is_kernel = hasattr(model, "fit") and get_tags(model).input_tags.pairwise
     return frozenset((name, identity_of(value)) for name, value in earlier), is_kernel
 

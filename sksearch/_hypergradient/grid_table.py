@@ -1,7 +1,8 @@
 """`cv_results_` with a row for each point of the user's grid, from the rows along the paths."""
 
+import re
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,14 @@ from scipy.interpolate import RBFInterpolator
 from sksearch._compat import param_columns
 from sksearch._hypergradient.combinations import may_have_gradient
 from sksearch._hypergradient.descent.coordinates import is_ratio
+from sksearch._hypergradient.twins import grouped_by
 from sksearch._results.cv_results import Results
 from sksearch._results.grid_view import kept_below, ranks_of
 from sksearch._space.dimensions import identity_of
+from sksearch._space.space import Params
 
+Place = tuple[float, ...]
+_LEVELS = r"(mean|split\d+)_"
 _FARTHEST = 50.0  # the logarithm that stands for 0 and infinity
 _WIDTH_OF_A_RATIO = 4.0  # beside the logarithms of the other parameters
 
@@ -33,8 +38,20 @@ def place_of(params: dict[str, Any]) -> tuple[Hashable, tuple[float, ...]]:
     return tuple(combination), tuple(np.round(position, 9))
 
 
-def grid_table(results: Results, points: list[dict[str, Any]]) -> Results:
-    """A point that no row has is interpolated among the rows of its combination."""
+def _interpolated(
+    known: Iterable[Place], values: np.ndarray, wanted: Iterable[Place]
+) -> np.ndarray:
+    found = RBFInterpolator(np.array(list(known)), values, kernel="linear")(np.array(list(wanted)))
+    return np.clip(found, values.min(axis=0), values.max(axis=0))
+
+
+def grid_table(
+    results: Results, points: list[dict[str, Any]], scanned: dict[str, list[tuple[Params, float]]]
+) -> Results:
+    """A point that no row has is interpolated among the rows of its combination.
+
+    `scanned` has rough means from beyond the rows, for a metric such as "test_score".
+    """
     is_estimate = results.get("is_estimate", np.zeros(len(results["params"]), dtype=bool))
     names = [name for name in results if name.startswith(("split", "mean_", "std_"))]
     values = np.column_stack([results[name] for name in names])
@@ -52,10 +69,19 @@ def grid_table(results: Results, points: list[dict[str, Any]]) -> Results:
     for combination, wanted in missing.items():
         known = {at: row for at, row in rows[combination].items() if np.isfinite(values[row]).all()}
         if known:
-            known_values = values[list(known.values())]
-            surface = RBFInterpolator(np.array(list(known)), known_values, kernel="linear")
-            found = surface(np.array(list(wanted.values())))
-            table[list(wanted)] = np.clip(found, known_values.min(axis=0), known_values.max(axis=0))
+            table[list(wanted)] = _interpolated(
+                known, values[list(known.values())], wanted.values()
+            )
+    for metric, rough in scanned.items():
+        moved = [
+            n for n, name in enumerate(names) if re.fullmatch(_LEVELS + re.escape(metric), name)
+        ]
+        mean = names.index(f"mean_{metric}")
+        for alike in grouped_by(lambda each: each[0][0], [(place_of(p), s) for p, s in rough]):
+            if wanted := missing.get(alike[0][0][0], {}):
+                at, scores = zip(*((place[1], score) for place, score in alike), strict=True)
+                found = _interpolated(at, np.array(scores), wanted.values())
+                table[np.ix_(list(wanted), moved)] += (found - table[list(wanted), mean])[:, None]
 
     columns: Results = dict(zip(names, table.T, strict=True))
     times = {name: columns.pop(name) for name in names if name.endswith("_time")}

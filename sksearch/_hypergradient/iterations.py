@@ -138,7 +138,7 @@ class Iterations:
         return self.groups.sum_columns(gradient) if self.groups and len(point) > 1 else gradient
 
     def _solve(self, number: int, point: np.ndarray, tolerance: float) -> Iteration:
-        values, problems = self._values(point), [fold.problem for fold in self.folds]
+        values, problems = self.values_at(point), [fold.problem for fold in self.folds]
         results, outcomes = [], []
         with closing(solve_all(problems, self.to_columns(point), tolerance, self.mapper)) as solved:
             for result, fold in zip(solved, self.folds, strict=True):
@@ -176,7 +176,7 @@ class Iterations:
             self.solutions = solutions if leads else self.solutions
             self.lowest = Solution(new.point, solutions) if is_lowest else self.lowest
 
-    def _values(self, point: np.ndarray) -> dict[str, Any]:
+    def values_at(self, point: np.ndarray) -> dict[str, Any]:
         positions = np.broadcast_to(point, (1, self.groups.count)) if self.groups else point
         model = self.tuning.model
         named = zip(model.names, positions, strict=True)

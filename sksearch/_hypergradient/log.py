@@ -39,7 +39,7 @@ class Visit:
     tuning: Tuning | None = None
     #: Whether the outcomes are known to be that solver's.
     is_real: bool = True
-    #: Whether it must not win, since that solver has done worse than the descents promised.
+    #: Whether it must not win, since that solver has fallen short or is not the descent's.
     is_estimate: bool = False
     #: Whether the descent of a twin combination gave the outcomes.
     is_copy: bool = False
@@ -85,7 +85,9 @@ class SearchLog:
         for visit in self.visits:
             if visit.tuning is source and visit.iteration:
                 params = twin.params(visit.iteration.values)
-                self.add(replace(visit, params=params, tuning=twin, is_copy=True))
+                copy = replace(visit, params=params, tuning=twin, is_copy=True)
+                copy.is_estimate = bool(twin.model.solver_parameters)
+                self.add(copy)
 
     def add(self, visit: Visit, in_place_of: Visit | None = None) -> None:
         key = list(self._visits)[in_place_of.number] if in_place_of else len(self._visits)

@@ -48,7 +48,8 @@ class RealScores:
                 pass
         lead = self._real_leader().rank
         for each in log.visits:
-            each.is_estimate = not each.is_real and (each.rank < lead or each.tuning in self._far)
+            is_doubtful = each.is_estimate or each.rank < lead or each.tuning in self._far
+            each.is_estimate = is_doubtful and not each.is_real
 
     def _real_leader(self) -> Visit:
         return min((each for each in self._log.visits if each.is_real), key=lambda each: each.rank)
@@ -109,7 +110,7 @@ class RealScores:
 
         # One fold speaks for all, unless a label can flip or the solver can stall on any of them.
         if not (model.score_jumps or has_unlike_units(fits.train) or tuning in self._far):
-            quicker = model.quicker_twin(estimator, fits.train)
+            quicker = model.quicker_equivalent(estimator, fits.train)
             outcome, loss = fits.on_fold(quicker or estimator, -1)
             score, probe = iteration.scores[-1], None if quicker else (outcome, loss)
             gap = abs(self._scoring.deciding(outcome.test) - score)

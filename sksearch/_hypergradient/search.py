@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from sksearch._hypergradient.groups.search import GroupDescent
 from sksearch._hypergradient.iterations import Iterations, Solution
 from sksearch._hypergradient.metric_search import is_another_metric, search_on_metric
 from sksearch._hypergradient.standing import shortfall
-from sksearch._hypergradient.svm.route import search_with_scan
+from sksearch._hypergradient.svm.route import Route
 from sksearch._hypergradient.unit_starts import starts_for_smaller_units
 
 # A later start is descended from if, to first order, a step this long brings the logarithm of its
@@ -35,6 +36,8 @@ class Findings:
     #: The model's own name, "lower" or "upper", and value of each bound that the winner lies on.
     bounds_reached: list[tuple[str, str, float]] = field(default_factory=list)
     held_out_losses: dict[float, float] = field(default_factory=dict)
+    #: Values by the model's own names, with a rough score, from all over the range.
+    scanned: list[tuple[dict[str, Any], float]] = field(default_factory=list)
 
 
 def run_search(iterations: Iterations, rival: np.ndarray | None, warm: Solution | None) -> Findings:
@@ -48,7 +51,9 @@ def run_search(iterations: Iterations, rival: np.ndarray | None, warm: Solution 
     )
     try:
         if iterations.tuning.model.needs_whole_fits:
-            search_with_scan(iterations, descent, rival)
+            route = Route(iterations, descent, rival)
+            route.run()
+            findings.scanned = [(iterations.values_at(at), s) for at, s in route.scanned_scores()]
         else:
             end = _descend_in_each_basin(iterations, descent, warm)
             if groups is not None and groups.count > 1:

@@ -48,7 +48,7 @@ class WholeSearch:
     def __post_init__(self) -> None:
         #: The argument that cut any part of the search short.
         self.stopped_by: str | None = None
-        self.findings: dict[Tuning | None, Findings] = {}
+        self.findings: dict[Tuning, Findings] = {}
         self._solver_warnings: dict[Tuning, str] = {}
         #: The leading descent, without its folds.
         self._best: Iterations | None = None
@@ -137,7 +137,9 @@ class WholeSearch:
         return _grid_points(refused)
 
     def _is_valid(self, tuning: Tuning, steps: SharedSteps) -> bool:
-        """Whether the estimator's own `fit` takes this combination of its parameters."""
+        """Whether a descent can stand in for the estimator, and its `fit` takes these values."""
+        if tuning.model.predicts_from_its_own_fit:
+            return False
         try:
             tuning.model.try_out(steps.on_fold(0, tuning.estimator, tuning.fixed).rows[0])
         except Exception:
@@ -156,6 +158,14 @@ class WholeSearch:
             else:
                 outcomes.append(fitted.fit_plainly(model, self.settings.scoring)[1])
         return outcomes
+
+    def scanned(self) -> list[tuple[Params, float]]:
+        """Settings that were fitted on few rows only, with their deciding scores."""
+        return [
+            (tuning.params(values), score)
+            for tuning, findings in self.findings.items()
+            for values, score in findings.scanned
+        ]
 
     def warnings_about(self, leader: Visit) -> list[str]:
         if (tuning := leader.tuning) is None or tuning not in self.findings:

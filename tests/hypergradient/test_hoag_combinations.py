@@ -10,7 +10,8 @@ from sklearn.exceptions import FitFailedWarning
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.model_selection import GridSearchCV, cross_val_score
-from sklearn.preprocessing import scale
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler, scale
 from sklearn.svm import SVC, LinearSVC
 
 from sksearch import HOAGRegularizationCV
@@ -186,3 +187,44 @@ def test_without_a_grid_a_solver_that_stops_early_gets_the_penalty_that_suits_it
     theirs = GridSearchCV(model, {"C": np.logspace(-2, 3, 11)}, **options).fit(X, y > 0)
     assert ours.best_score_ > 1.01 * theirs.best_score_
     assert np.isnan(ours.cv_results_["tolerance"]).sum() < 8
+
+
+def test_the_rows_of_a_solver_that_never_ran_are_flagged():
+    grid, (X, y) = {"max_iter": [1, 1000], "C": RANGE}, data.classification()
+    search = HOAGRegularizationCV(LogisticRegression(), grid, cv=3).fit(X, y)
+    for table in (search.cv_results_, search.as_grid_search().cv_results_):
+        assert table["is_estimate"][table["param_max_iter"] == 1].all()
+
+
+class OnThreeColumns(LogisticRegression):
+    def fit(self, X, y):
+        self.columns_ = np.argsort(X.std(axis=0))[-3:]
+        return super().fit(X[:, self.columns_], y)
+
+    def decision_function(self, X):
+        return super().decision_function(X[:, self.columns_])
+
+
+def test_a_subclass_that_predicts_from_its_own_fit_gets_the_grids_numbers():
+    ours, theirs = (
+        cls(OnThreeColumns(), {"C": RANGE}, cv=2, error_score="raise").fit(*data.classification())
+        for cls in (HOAGRegularizationCV, GridSearchCV)
+    )
+    assert (ours.best_params_, ours.best_score_) == (theirs.best_params_, theirs.best_score_)
+
+
+def test_tuples_are_a_grid_if_one_names_no_gradient():
+    search = HOAGRegularizationCV(Ridge(), {"alpha": (1, 10), "fit_intercept": (True, False)})
+    assert len(search.fit(*data.regression()).as_grid_search().cv_results_["params"]) == 4
+
+
+def test_models_that_take_turns_as_the_last_step_share_the_earlier_ones(monkeypatch):
+    fitted = count_fits(monkeypatch, StandardScaler, 80)
+    model = Pipeline([("scale", StandardScaler()), ("m", SVC())])
+    grid = {"m": [LogisticRegression(), SVC(), LinearSVC(random_state=0)], "m__C": RANGE[:3]}
+    search = HOAGRegularizationCV(model, grid, cv=3).fit(*data.classification())
+    assert len(fitted) == 3
+    winner = clone(model).set_params(**search.best_params_)
+    assert search.best_score_ == pytest.approx(
+        cross_val_score(winner, *data.classification(), cv=3).mean()
+    )

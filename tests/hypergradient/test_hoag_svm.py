@@ -182,3 +182,29 @@ def test_a_polynomial_that_overflows_fails_only_at_those_points():
     search = HOAGRegularizationCV(model, grid, cv=2).fit(X, y)
     assert search.best_params_["degree"] == 2
     assert np.isnan(search.cv_results_["mean_test_score"]).any()
+
+
+def test_without_a_grid_a_large_column_does_not_keep_c_small():
+    X, y = load_wine(return_X_y=True)
+    untuned = GridSearchCV(SVC(kernel="linear"), {"C": [1]}, cv=3).fit(X, y)
+    search = HOAGRegularizationCV(SVC(kernel="linear"), cv=3).fit(X, y)
+    assert search.best_score_ >= untuned.best_score_ - 0.01
+
+
+def test_rows_far_from_the_origin_get_plain_fits_or_a_clear_error():
+    X, y = data.curved()
+    grid = {"C": [0.1, 10], "gamma": [0.1, 10]}
+    ours, theirs = (cls(SVR(), grid, cv=2) for cls in (HOAGRegularizationCV, GridSearchCV))
+    assert ours.fit(X + 1e7, y).best_score_ == theirs.fit(X + 1e7, y).best_score_
+    with pytest.raises(ValueError, match="far from the origin.*StandardScaler"):
+        HOAGRegularizationCV(SVR()).fit(X + 1e7, y)
+
+
+def test_the_table_of_the_grid_shows_its_poor_corners():
+    X, y = (part[:300] for part in load_digits(return_X_y=True))
+    grid = {"C": [0.1, 1, 10, 100], "gamma": [1e-4, 1e-3, 0.01, 0.1, 1]}
+    ours = HOAGRegularizationCV(SVC(), grid, cv=3).fit(X, y).as_grid_search().cv_results_
+    theirs = GridSearchCV(SVC(), grid, cv=3).fit(X, y).cv_results_
+    np.testing.assert_allclose(ours["mean_test_score"], theirs["mean_test_score"], atol=0.1)
+    splits = [ours[f"split{number}_test_score"] for number in range(3)]
+    np.testing.assert_allclose(np.mean(splits, axis=0), ours["mean_test_score"], atol=0.01)

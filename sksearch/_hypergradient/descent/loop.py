@@ -56,13 +56,15 @@ class Descent:
             history.append(objective(point))
         return lowest_of(history)
 
-    def run_cheaply(self, objective: Objective, first: Evaluation, least_gain: float) -> Evaluation:
-        """The lowest point, once the next step promises less than this share of the loss."""
+    def run_cheaply(
+        self, objective: Objective, first: Evaluation, least_gain: Callable[[np.ndarray], float]
+    ) -> Evaluation:
+        """The lowest point, once the next step promises less than the least gain at its end."""
         rule, history = self._new_rule(), [first]
         while (point := rule.next_point(history[-1])) is not None:
             lowest = lowest_of(history)
             promise = lowest.gradient @ (lowest.point - point) / 2
-            if promise < least_gain or _is_within(_RESOLUTION, point, history):
+            if promise < least_gain(point) or _is_within(_RESOLUTION, point, history):
                 break
             history.append(objective(point))
         return lowest_of(history)

@@ -1,5 +1,6 @@
 """What a search needs to know of a kind of estimator."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -17,6 +18,7 @@ from sksearch._hypergradient.scoring.metric import Criterion, Metric
 from sksearch._hypergradient.scoring.regression import regression_criterion
 from sksearch._hypergradient.threads import Mapper
 
+_PREDICTS = re.compile("predict|decision_function|^score$")
 _SMOOTH_IN_THE_OUTPUTS = "log_loss", "brier_score_loss"
 
 
@@ -83,6 +85,14 @@ class Model(ABC):
         return type(self.estimator) in self.estimator_classes
 
     @property
+    def predicts_from_its_own_fit(self) -> bool:
+        """Whether a subclass may read, in predicting, what only its own `fit` sets."""
+        cls = type(self.estimator)
+        known = next(each for each in cls.__mro__ if each in self.estimator_classes)
+        own = {name for each in set(cls.__mro__) - set(known.__mro__) for name in vars(each)}
+        return "fit" in own and any(map(_PREDICTS.search, own))
+
+    @property
     def score_jumps(self) -> bool:
         """Whether a tiny change of the solution can show in the score, as a flipped label does."""
         return is_classifier(self.estimator) and self.metric.name not in _SMOOTH_IN_THE_OUTPUTS
@@ -131,7 +141,7 @@ class Model(ABC):
         """Whether `estimator.fit` on `rows` could end far from the solution."""
         return True
 
-    def quicker_twin(self, estimator: Any, rows: Rows) -> Any:
+    def quicker_equivalent(self, estimator: Any, rows: Rows) -> Any:
         """An estimator that takes the same steps in less time, or None."""
         return None
 

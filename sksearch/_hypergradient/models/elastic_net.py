@@ -25,7 +25,7 @@ class ElasticNetModel(LinearModel):
     def training(self, rows: Rows) -> Training:
         return least_squares(rows.X, rows.targets().T, rows.shares(), self.estimator.fit_intercept)
 
-    def quicker_twin(self, estimator: Any, rows: Rows) -> Any:
+    def quicker_equivalent(self, estimator: Any, rows: Rows) -> Any:
         is_tall = rows.X.shape[0] > 2 * rows.X.shape[1]
         is_quicker = is_tall and estimator.precompute is False
         return clone(estimator).set_params(precompute=True) if is_quicker else None

@@ -26,6 +26,7 @@ from sksearch._warning_scope import silenced
 _SAMPLED_ROWS = 200
 _AT_THE_BOUND = 1 - 1e-10
 _ROUGH, _STEPS_PER_ROW = 0.02, 30
+_FARTHEST = 1e10  # a squared length times gamma, up to which the kernel has five digits
 # An evaluation without its steps, in units of what one step spends on one row.
 _WORK_PER_ENTRY, _OVERHEAD = 10, 3e6
 # Around the start, in the logarithm of C. Above that range libsvm can take hours.
@@ -78,6 +79,8 @@ class SvmProblem(InnerProblem):
 
     def span(self) -> Box:
         span = Box(self.start() - _BELOW, self.start() + _ABOVE)
+        # Small columns beside a large one need a larger C, which the estimator's own often is.
+        span.high[0] = max(span.high[0], np.log(min(self._estimator.C, 1e100)))
         if "gamma" in self.names:
             span.low[1], span.high[1] = self.widths[[0, 2]]
         if "epsilon" in self.names:
@@ -89,6 +92,11 @@ class SvmProblem(InnerProblem):
 
     def evaluate(self, point: np.ndarray, tolerance: float) -> tuple[float, np.ndarray]:
         kernel = self._last_kernel = self.kernel_at(point)
+        if kernel.name == "rbf" and kernel.gamma * self.within.squares[0].max() > _FARTHEST:
+            raise SolverFailure(
+                "The rows lie so far from the origin that their distances drown in rounding. "
+                "Centre the features, as StandardScaler does."
+            )
         within = self.within.kernel(kernel, is_exact=True)
         solved = self._solved = self.solve(point, within, self._fits)
         cost = np.sum(solved.n_iter_) * len(within) / (_WORK_PER_ENTRY * within.size + _OVERHEAD)

@@ -32,12 +32,9 @@ _LUCK, _MOST_LUCK, _LEAST_LUCK = 0.7, 0.4, 0.03
 _SAME_PLACE = 0.1
 
 
-def search_with_scan(iterations: Iterations, descent: Descent, rival: np.ndarray | None) -> None:
+class Route:
     """`rival` has the scores, by fold, of the best setting of other combinations."""
-    _Route(iterations, descent, rival).run()
 
-
-class _Route:
     def __init__(self, iterations: Iterations, descent: Descent, rival: np.ndarray | None) -> None:
         self._iterations, self._descent, self._rival = iterations, descent, rival
         problems = cast(list[SvmProblem], [fold.problem for fold in iterations.folds])
@@ -50,6 +47,8 @@ class _Route:
         self._points = lines.reshape(len(looks), -1)
         self._estimates = np.array([each.logarithm for each in looks])
         self._is_blind = np.array([each.is_blind for each in looks])
+        self._scores = np.array([each.score for each in looks])
+        self._doubts = np.array([each.doubt for each in looks])
         # Below the edge of a blind stretch, a smaller C is no less blind.
         is_blind = self._is_blind.reshape(lines.shape[:2])
         self._is_hopeless = np.pad(is_blind[:, :-1] & is_blind[:, 1:], [(0, 0), (0, 1)]).ravel()
@@ -63,8 +62,16 @@ class _Route:
             if (new := evaluate(point)).value < lowest.value - self._price:
                 lowest = self._descend(new)
 
+    def scanned_scores(self) -> list[tuple[np.ndarray, float]]:
+        """The points that have one, raised by what all rows add at the leader."""
+        leader = self._iterations.leader
+        scores = self._scores + leader.score - self._scan.at(leader.point).score
+        return [each for each in zip(self._points, scores, strict=True) if np.isfinite(each[1])]
+
     def _descend(self, first: Evaluation) -> Evaluation:
-        least_gain = max(self._price, self._behind_the_rival() / 4)
+        def least_gain(point: np.ndarray) -> float:
+            return max(self._price * self._costs(point[None])[0], self._behind_the_rival() / 4)
+
         return self._descent.run_cheaply(self._iterations.evaluate, first, least_gain)
 
     def _behind_the_rival(self) -> float:
@@ -105,7 +112,8 @@ class _Route:
         constant = self._estimates - np.log(leader.loss)
         expected = np.where(self._is_blind, np.maximum(expected, constant), expected)
         # Luck is no real gain. But the winner should match the grid's, which has had some.
-        return expected, np.hypot(doubts, luck * self._is_on_the_grid) + 1e-9
+        doubts = np.hypot(doubts, luck * self._is_on_the_grid)
+        return expected, np.hypot(doubts, self._doubts) + 1e-9
 
     def _costs(self, points: np.ndarray) -> np.ndarray:
         """In iterations without libsvm's steps, which grow with C, and less for a wider kernel."""

@@ -17,16 +17,22 @@ _MOST_FOLDS, _MOST_ROWS = 3, 920
 _C_PER_THINNING = 0.5
 # A rise in the logarithm of the loss, after which no larger C is tried.
 _OVERFITTED = 0.1
+_DOUBT = 0.15  # more with each unsolved value of C
+_LOSSES = 1e-6, 1e100  # the least and the most that count
 _ONE_SIDED = 0.98  # the mean sign of a machine that has learnt only which class is larger
 
 
 class Look(NamedTuple):
     #: Of the validation loss.
     logarithm: float
-    #: Whether a larger C is of no use: it would change nothing, or not be solved.
-    is_last: bool
+    #: NaN if the metric has no quick score.
+    score: float = np.nan
+    #: Whether no coefficient is at its bound, so that a larger C would change nothing.
+    is_hard: bool = False
     #: Whether nearly all rows get one class, which more training rows may well change.
-    is_blind: bool
+    is_blind: bool = False
+    #: Of the logarithm, where libsvm needs more steps than a scan can afford.
+    doubt: float = 0.0
 
 
 class Scan:
@@ -39,21 +45,30 @@ class Scan:
 
     def at(self, point: np.ndarray) -> Look:
         if (key := point.tobytes()) not in self._known:
-            losses, are_last, are_blind = zip(
-                *(each.look(point) for each in self._folds), strict=True
+            looks = np.array([each.look(point) for each in self._folds], dtype=float)
+            logarithms, scores, are_hard, are_blind, doubts = looks.T
+            self._known[key] = Look(
+                float(np.log(np.exp(logarithms).mean())),
+                float(scores.mean()),
+                is_hard=bool(are_hard.all()),
+                is_blind=bool(are_blind.mean() > 0.5),
+                doubt=float(doubts.min()),
             )
-            loss = np.clip(np.nan_to_num(np.mean(losses), nan=np.inf), 1e-6, 1e100)
-            self._known[key] = Look(float(np.log(loss)), all(are_last), np.mean(are_blind) > 0.5)
         return self._known[key]
 
     def along_c(self, points: np.ndarray) -> list[Look]:
-        """At points with rising C. The costly end is taken to go on getting worse."""
-        found: list[Look] = []
-        for point in points:
-            if found and (found[-1].is_last or _has_turned([each.logarithm for each in found])):
-                found.append(Look(found[-1].logarithm + _OVERFITTED, True, found[-1].is_blind))
+        """At points with rising C. The costly end is guessed from the last one that was solved."""
+        found = [self.at(points[0])]
+        for point in points[1:]:
+            last = found[-1]
+            if last.doubt:
+                found.append(last._replace(doubt=last.doubt + _DOUBT))
+            elif last.is_hard or _has_turned([each.logarithm for each in found]):
+                found.append(last._replace(logarithm=last.logarithm + _OVERFITTED))
             else:
-                found.append(self.at(point))
+                new = self.at(point)
+                is_spoilt = new.doubt and new.logarithm > last.logarithm
+                found.append(last._replace(doubt=_DOUBT) if is_spoilt else new)
         return found
 
 
@@ -70,8 +85,7 @@ class _ThinnedFold:
         self._products = problem.within.take(rows, rows), problem.across.take(rows)
         self._kernel: Kernel | None = None
 
-    def look(self, point: np.ndarray) -> tuple[float, bool, bool]:
-        """As a `Look`, but with the loss itself."""
+    def look(self, point: np.ndarray) -> Look:
         problem, point = self._problem, point.copy()
         if (kernel := problem.kernel_at(point)) != self._kernel:
             self._kernel, self._matrices = kernel, [each.kernel(kernel) for each in self._products]
@@ -80,12 +94,18 @@ class _ThinnedFold:
         try:
             solved = problem.solve(point, within, self._fits)
         except SolverFailure:
-            return np.inf, True, False
+            return Look(np.log(_LOSSES[1]), is_hard=True)
         outputs = weighted_sums(solved, solved.dual_coef_, across[solved.support_])
         outputs += solved.intercept_[:, None]
-        is_last = solved.fit_status_ or not problem.is_bounded(solved, self.train).any()
-        is_blind = problem.has_classes and np.abs(np.sign(outputs).mean(axis=1)).min() > _ONE_SIDED
-        return problem.criterion.loss(outputs)[0], bool(is_last), bool(is_blind)
+        loss, score = problem.criterion.loss(outputs)[0], problem.criterion.quick_score
+        one_sidedness = np.abs(np.sign(outputs).mean(axis=1)).min()
+        return Look(
+            np.log(np.clip(np.nan_to_num(loss, nan=np.inf), *_LOSSES)),
+            score(outputs) if score else np.nan,
+            is_hard=not problem.is_bounded(solved, self.train).any(),
+            is_blind=problem.has_classes and one_sidedness > _ONE_SIDED,
+            doubt=_DOUBT * bool(solved.fit_status_),
+        )
 
 
 def _thinned(problem: SvmProblem, generator: np.random.Generator) -> np.ndarray:
