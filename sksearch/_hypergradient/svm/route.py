@@ -19,7 +19,7 @@ from sksearch._hypergradient.metric_search import is_another_metric
 from sksearch._hypergradient.standing import headroom, mean_of
 from sksearch._hypergradient.svm.lattice import are_on_the_grid, lines_along_c
 from sksearch._hypergradient.svm.problem import SvmProblem
-from sksearch._hypergradient.svm.scan import Scan
+from sksearch._hypergradient.svm.scan import Scan, is_one_sided
 
 # An iteration on this many rows has to promise `tol`. The price follows the rows, up to a limit.
 _ROWS_AT_TOL, _MOST_TOLS = 2000, 2
@@ -89,8 +89,17 @@ class Route:
         z = -(behind + self._behind_the_rival()) / doubts
         worths = doubts * (z * norm.cdf(z) + norm.pdf(z)) / self._costs(points)
         worths[np.abs(points[:, None] - seen).max(axis=2).min(axis=1) < _SAME_PLACE] = 0
-        worths[self._is_hopeless] = 0
+        worths[self._is_hopeless | self._below_blind_fits(points)] = 0
         return points[np.argmax(worths)] if worths.max() > self._price else None
+
+    def _below_blind_fits(self, points: np.ndarray) -> np.ndarray:
+        """Which points can learn no more than a whole fit that has given all rows one class."""
+        found = np.zeros(len(points), dtype=bool)
+        for each in self._iterations.done if self._problem.has_classes else ():
+            if is_one_sided(each.sampled_outputs):
+                steps = points - each.point  # a wider kernel acts like a smaller C
+                found |= (steps.sum(axis=1) <= 0) & (steps[:, 1:] <= 0).all(axis=1)
+        return found
 
     def _forecast(self, points: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far each point will be behind the leader, and the standard deviation of that."""

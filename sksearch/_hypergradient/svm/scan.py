@@ -72,6 +72,10 @@ class Scan:
         return found
 
 
+def is_one_sided(decisions: np.ndarray) -> bool:
+    return bool(np.abs(np.sign(decisions).mean(axis=1)).min() > _ONE_SIDED)
+
+
 def _has_turned(logarithms: list[float]) -> bool:
     return min(logarithms[0], logarithms[-1]) > min(logarithms) + _OVERFITTED
 
@@ -98,12 +102,11 @@ class _ThinnedFold:
         outputs = weighted_sums(solved, solved.dual_coef_, across[solved.support_])
         outputs += solved.intercept_[:, None]
         loss, score = problem.criterion.loss(outputs)[0], problem.criterion.quick_score
-        one_sidedness = np.abs(np.sign(outputs).mean(axis=1)).min()
         return Look(
             np.log(np.clip(np.nan_to_num(loss, nan=np.inf), *_LOSSES)),
             score(outputs) if score else np.nan,
             is_hard=not problem.is_bounded(solved, self.train).any(),
-            is_blind=problem.has_classes and one_sidedness > _ONE_SIDED,
+            is_blind=problem.has_classes and is_one_sided(outputs),
             doubt=_DOUBT * bool(solved.fit_status_),
         )
 
