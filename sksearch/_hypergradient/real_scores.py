@@ -46,6 +46,7 @@ class RealScores:
             self._check(log.leader)
             while not self._deadline.has_passed() and self._look_further():
                 pass
+            self._check_the_weak_end()
         lead = self._real_leader().rank
         for each in log.visits:
             is_doubtful = each.is_estimate or each.rank < lead or each.tuning in self._far
@@ -123,6 +124,22 @@ class RealScores:
         self._log.add(real, in_place_of=visit)
         if not are_within(_FAR, real.loss, iteration.loss) and tuning not in self._far:
             self._far[tuning], self.warnings[tuning] = visit, _warning(visit, real)
+
+    def _check_the_weak_end(self) -> None:
+        """On columns in unlike units a solver can stall there, at a better model than ours."""
+        tuning = self._real_leader().tuning
+        if not tuning or not tuning.is_grid or tuning in self._far or self._deadline.has_passed():
+            return
+        path = [each for each in self._log.visits if each.tuning is tuning and each.iteration]
+        if not (weakest := min(path, key=_strength, default=None)) or not weakest.iteration:
+            return
+        fits = PlainFits(tuning, weakest, self._steps, self._scoring)
+        estimator, own = fits.estimator_at(weakest.params), weakest.iteration.losses[-1]
+        may_stall = has_unlike_units(fits.train) and tuning.model.may_stop_short(
+            estimator, fits.train
+        )
+        if may_stall and not abs(fits.on_fold(estimator, -1)[1] - own) <= _FAR * own:
+            self._fit_the_grid(tuning, fits)
 
     def _fit_the_grid(self, tuning: Tuning, fits: PlainFits) -> None:
         """Where the path says little, the result must still be no worse than the grid's."""

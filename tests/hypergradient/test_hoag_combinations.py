@@ -228,3 +228,15 @@ def test_models_that_take_turns_as_the_last_step_share_the_earlier_ones(monkeypa
     assert search.best_score_ == pytest.approx(
         cross_val_score(winner, *data.classification(), cv=3).mean()
     )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_solver_that_stalls_only_at_weak_penalties_gets_plain_fits_there():
+    X, y = data.few_useful_columns(90, 40, 1)
+    X[:, 0] *= 100
+    model, grid = LogisticRegression(max_iter=25), {"C": [1e-4, 1e-2, 1, 100, 1e4]}
+    ours = HOAGRegularizationCV(model, grid, cv=3).fit(X, y > 0)
+    results = ours.cv_results_
+    assert np.isfinite(results["tolerance"][0]) and not results["is_estimate"][0]
+    assert 1e4 in results["param_C"][np.isnan(results["tolerance"])]
+    assert ours.best_score_ >= GridSearchCV(model, grid, cv=3).fit(X, y > 0).best_score_ - 1e-12

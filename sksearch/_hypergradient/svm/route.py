@@ -103,18 +103,18 @@ class Route:
 
     def _forecast(self, points: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far each point will be behind the leader, and the standard deviation of that."""
-        iterations, leader, luck = self._iterations, self._iterations.leader, 0.0
+        iterations, leader, luck = self._iterations, self._iterations.leader, _LEAST_LUCK
         if is_another_metric(iterations):
             behind = [_behind(each.score, leader.score) for each in iterations.done]
         else:
             behind = [_behind(-each.standing.loss, -leader.loss) for each in iterations.done]
         if self._problem.has_classes:
-            luck = min(_LUCK / np.sqrt(self._n_judged * leader.loss), _MOST_LUCK)
+            luck = np.clip(_LUCK / np.sqrt(self._n_judged * leader.loss), luck, _MOST_LUCK)
         errors = np.subtract(behind, [self._scan.at(each).logarithm for each in seen])
         spread = _SCAN_ERROR * (1 + np.log(self._scan.thinning))
         spread = np.hypot(spread, min(errors.std(), _MOST_SEEN_ERROR))
         kernel = 1.0 + spread**2 * RBF([_REACHES[name] for name in self._problem.names])
-        model = GaussianProcessRegressor(kernel, alpha=max(luck, _LEAST_LUCK) ** 2, optimizer=None)
+        model = GaussianProcessRegressor(kernel, alpha=luck**2, optimizer=None)
         corrections, doubts = model.fit(seen, errors - errors.mean()).predict(points, True)
         expected = self._estimates + errors.mean() + corrections
         # A blind machine scores as a constant does, and more rows would not correct that.
