@@ -1,39 +1,34 @@
-"""The pictures of `sksearch.plot` in the docs: python -m benchmarks.pictures"""
+"""The picture of a race in the docs, from a real one: python -m benchmarks.pictures"""
 
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from sklearn.datasets import load_diabetes, load_digits
-from sklearn.kernel_ridge import KernelRidge
-from sklearn.model_selection import GridSearchCV
+from sklearn.datasets import load_digits
+from sklearn.model_selection import ParameterGrid
 from sklearn.svm import SVC
 
-from sksearch import (
-    HarmonicaSearchCV,
-    HOAGRegularizationCV,
-    HyperbandSearchCV,
-    HyperJumpSearchCV,
-    plot,
-)
+from sksearch import HyperbandSearchCV
 
-digits = load_digits(return_X_y=True)
-grid = {"C": np.logspace(-1, 3, 6), "gamma": np.logspace(-6, -2, 7)}
-options = {"cv": 2, "random_state": 0}
-exhaustive = GridSearchCV(SVC(), grid, cv=2).fit(*digits)
-hyperband = HyperbandSearchCV(SVC(), grid, **options).fit(*digits)
-many_rungs = {"min_resources": 30, "no_jump_probability": 0}
-hyperjump = HyperJumpSearchCV(SVC(), grid, **many_rungs, **options).fit(*digits)
-many = grid | {"kernel": ["rbf", "poly"], "degree": [2, 3], "coef0": [0, 1], "tol": [1e-3, 1e-2]}
-many |= {"shrinking": [False, True], "class_weight": [None, "balanced"]}
-harmonica = HarmonicaSearchCV(SVC(), many, **options).fit(*digits)
-hoag = HOAGRegularizationCV(KernelRidge(kernel="laplacian")).fit(*load_diabetes(return_X_y=True))
+N_FOLDS = 5
+grid = {"C": np.logspace(-2, 3, 6), "gamma": np.logspace(-6, -1, 6)}
+search = HyperbandSearchCV(SVC(), grid, cv=N_FOLDS, random_state=0)
+results, points = search.fit(*load_digits(return_X_y=True)).cv_results_, list(ParameterGrid(grid))
+scores = np.array([results[f"split{fold}_test_score"] for fold in range(N_FOLDS)])
+folds, rows = np.nonzero(np.isfinite(scores))
+settings = np.array([points.index(results["params"][row]) for row in rows])
+is_full = results["n_resources"][rows] == search.max_resources_
 
-figure = Figure(figsize=(13, 7), layout="constrained")
-panels = figure.subplot_mosaic("aabbcc;dddeee")
-plot.plot_progress([exhaustive, hyperband, hyperjump], panels["a"]).set_ylim(0.9, 0.98)
-plot.plot_rungs(hyperjump, panels["b"])
-plot.plot_scores(hyperband, ax=panels["c"])
-plot.plot_importances(harmonica, panels["d"])
-plot.plot_path(hoag, panels["e"])
-figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "plots.png", dpi=85)
+figure = Figure(figsize=(9, 2.6), layout="constrained")
+ax = figure.subplots()
+everything = np.indices((len(points), N_FOLDS)).reshape(2, -1)
+ax.scatter(*everything, s=130, marker="s", color="0.92", label="skipped")
+ax.scatter(settings[is_full], folds[is_full], s=130, marker="s", label="a fit on all rows")
+ax.scatter(settings[~is_full], folds[~is_full], s=30, marker="s", label="a fit on fewer rows")
+ax.set_xticks([points.index(search.best_params_)], ["the winner"])
+ax.set_yticks(range(N_FOLDS), [f"fold {fold + 1}" for fold in range(N_FOLDS)])
+ax.set(xlabel=f"the {len(points)} settings of an SVC's grid", xlim=(-1, len(points)))
+ax.set_ylim(N_FOLDS - 0.5, -0.5)
+ax.spines[:].set_visible(False)
+figure.legend(loc="outside upper center", ncols=3, frameon=False)
+figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "race.png", dpi=110)

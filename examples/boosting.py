@@ -1,4 +1,9 @@
-"""Tune gradient boosting over distributions. Promoted models keep the trees that they have."""
+"""
+Gradient boosting over distributions
+====================================
+
+Promoted models keep the trees that they have.
+"""
 
 from scipy.stats import loguniform, randint
 from sklearn.datasets import make_friedman1

@@ -1,4 +1,9 @@
-"""Spread a search over a Dask cluster. For a real one, pass its scheduler's address to Client."""
+"""
+A search on a Dask cluster
+==========================
+
+For a real cluster, pass its scheduler's address to ``Client``.
+"""
 
 from distributed import Client, LocalCluster
 from joblib import parallel_config

@@ -1,4 +1,9 @@
-"""One penalty, one per group of columns, and one per column, judged on rows no search has seen."""
+"""
+A penalty per group of columns
+==============================
+
+One penalty, one per group and one per column, judged on rows that no search has seen.
+"""
 
 import numpy as np
 from sklearn.datasets import make_regression

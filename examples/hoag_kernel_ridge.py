@@ -1,4 +1,9 @@
-"""Tune the penalty and the width of a kernel ridge regression together, beside a grid."""
+"""
+Kernel ridge, by gradient
+=========================
+
+HOAG tunes the penalty and the width together, beside a grid.
+"""
 
 import numpy as np
 from sklearn.datasets import make_friedman1

@@ -1,4 +1,9 @@
-"""Tune the penalty of a logistic regression by gradient, with no grid."""
+"""
+Logistic regression, by gradient
+================================
+
+HOAG tunes the penalty with no grid.
+"""
 
 from sklearn.datasets import load_digits
 from sklearn.linear_model import LogisticRegression

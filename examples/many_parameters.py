@@ -1,4 +1,9 @@
-"""Search thirteen parameters of a pipeline at once, and see which of them mattered."""
+"""
+Thirteen parameters at once
+===========================
+
+Harmonica searches a pipeline, and shows which parameters mattered.
+"""
 
 from scipy.stats import loguniform
 from sklearn.datasets import load_digits

@@ -1,4 +1,9 @@
-"""The same search on handwritten digits, with only the class name changed."""
+"""
+Change only the class name
+==========================
+
+The same search on handwritten digits, with three classes.
+"""
 
 import time
 

@@ -1,4 +1,9 @@
-"""A search that can be stopped at any moment. Run it again, and it goes on from there."""
+"""
+A search that can be stopped
+============================
+
+Stop it at any moment. Run it again, and it goes on from there.
+"""
 
 from datetime import timedelta
 

@@ -1,4 +1,9 @@
-"""Tune a skorch net inside a pipeline. Promoted nets go on from the epoch where they paused."""
+"""
+A skorch net in a pipeline
+==========================
+
+Promoted nets go on from the epoch where they paused.
+"""
 
 import numpy as np
 import torch

@@ -1,4 +1,4 @@
-"""Set up .venv, and run the demo or the tests, on Linux, macOS and Windows alike.
+"""Set up .venv, and run the demo, the tests or Sphinx, on Linux, macOS and Windows alike.
 
 It keeps to old syntax, so that a Python that is too old gets a message instead of a SyntaxError.
 """
@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 VENV_PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 PINS = "requirements-dev.txt"
+SITE = "build/site"
 OLDEST_PYTHON = (3, 11)
 
 # They need no extra, no model from another library, and nothing that Windows lacks.
@@ -120,17 +121,26 @@ def hand_over(*command: str) -> None:
 def run_tests(python: str, arguments: "list[str]") -> None:
     # The tests run side by side, so threads inside each would only compete.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    os.environ["MPLBACKEND"] = "Agg"  # or an example would wait for its window to be closed
     # Else each process that a test starts would compile the package again.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     side_by_side = ["--numprocesses", "auto", "--maxprocesses", "4", "--dist", "worksteal"]
     hand_over(python, "-m", "pytest", "--quiet", *side_by_side, *arguments)
 
 
+def build_site(python: str) -> None:
+    """From nothing, since Sphinx does not repeat the warnings of a page that it has built."""
+    for made in (SITE, "docs/gallery", "docs/generated"):
+        shutil.rmtree(ROOT / made, ignore_errors=True)
+    hand_over(python, "-m", "sphinx", "--quiet", "--fail-on-warning", "docs", SITE)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     commands = parser.add_subparsers(dest="command")
     commands.add_parser("setup", help="install all that the tests and the benchmarks need")
-    commands.add_parser("demo", help="tune a forest beside GridSearchCV")
+    commands.add_parser("demo", help="run one search with three classes")
+    commands.add_parser("docs", help="build the manual into build/site")
     test = commands.add_parser(
         "test", help="run the tests", epilog="Other arguments go to pytest.", allow_abbrev=False
     )
@@ -145,6 +155,8 @@ def main() -> None:
         parser.error(f"unrecognized arguments: {' '.join(others)}")
     elif options.command == "demo":
         hand_over(set_up(DEMO), "-m", "benchmarks.demo")
+    elif options.command == "docs":
+        build_site(set_up(EVERYTHING))
     elif options.command == "setup":
         set_up(EVERYTHING)
     else:

@@ -109,7 +109,7 @@ def test_the_headline_is_drawn_from_the_first_table_of_a_section():
         assert {"Hyperband", "HyperJump", "FLAML"} <= set(headline.figures_under(heading, manual))
 
 
-def test_the_demo_runs_both_searches(capsys):
+def test_the_demo_runs_three_searches(capsys):
     demo.compare({"n_estimators": [1, 3]})
-    ours, theirs = re.findall(r"accuracy .*", capsys.readouterr().out)
-    assert ours == theirs
+    theirs, exact, hyperband = re.findall(r"accuracy .*", capsys.readouterr().out)
+    assert theirs == exact == hyperband

@@ -14,8 +14,12 @@ import sksearch
 from tests.execution.pools.other_process import output_of
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 CLASSES = [getattr(sksearch, name) for name in sksearch.__all__ if name.endswith("CV")]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).with_suffix("").as_posix().removeprefix("docs/")
 
 
 def blocks(page):
@@ -27,6 +31,9 @@ NUMBER = r"(-?\d+\.\d+)"
 SHOWN_BY_EXAMPLES = {
     "boosting": (f"test R² {NUMBER}", lambda r2: r2 > 0.85),
     "dask_cluster": (f"accuracy {NUMBER}", lambda accuracy: accuracy > 0.95),
+    "heat_map": (rf"(?s)gamma is {NUMBER}.*C is {NUMBER}", lambda gamma, C: gamma > C),
+    "hoag_svr": (rf"(\d+) iterations.* {NUMBER}", lambda n, r2: n < 16 and r2 > 0.85),
+    "progress_of_a_race": (f"accuracy {NUMBER}", lambda whole, race: race > whole - 0.01),
     "hoag_grouped_penalties": (
         rf"200 +{NUMBER} +{NUMBER}",
         lambda in_folds, on_new_rows: in_folds > on_new_rows > 0,
@@ -46,12 +53,13 @@ SHOWN_BY_EXAMPLES = {
 }
 # What the comments in a page's code say that it prints.
 PRINTED_BY_PAGES = {
-    "budgets": r"^n_estimators$",
-    "checkpoints": r"^0\n[1-9]\d+$",
-    "hoag": r"'alpha': .*'l1_ratio': ",
-    "hyperband": r"^\[81, 27, 9, 3, 1\] \[1, 3, 9, 27, 81\]$",
-    "sharing": r"(?s)One kernel matrix per fold serves every C\b.*^36 54$",
-    "racing": r"a fold has only 456 training rows; racing=True would",
+    "getting-started": r"(?s)^180 .*a fold has only 341 training rows.*^[1-8]\d$",
+    "guide/budgets": r"^n_estimators$",
+    "guide/checkpoints": r"^0\n[1-9]\d+$",
+    "guide/hoag": r"(?s)'alpha': [^\n]*'l1_ratio': .* 24$",
+    "internals/hyperband": r"^\[81, 27, 9, 3, 1\] \[1, 3, 9, 27, 81\]$",
+    "guide/exact": r"(?s)One kernel matrix per fold serves every C\b.*^36 54$",
+    "guide/racing": r"^\{'max_depth': 0\.[5-9]",
 }
 
 
@@ -62,7 +70,7 @@ def test_an_example_shows_what_it_claims(example, tmp_path):
     assert numbers and holds(*numbers), output
 
 
-@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=name_of)
 def test_the_code_on_a_page_runs_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys):
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
@@ -70,8 +78,12 @@ def test_the_code_on_a_page_runs_and_prints_what_it_says(page, tmp_path, monkeyp
     for block in blocks(page):
         exec(compile(block, str(page), "exec"), namespace)
     assert any(type(value) in CLASSES for value in namespace.values())
-    if page.stem in PRINTED_BY_PAGES:
-        assert re.search(PRINTED_BY_PAGES[page.stem], capsys.readouterr().out, re.MULTILINE)
+    if pattern := PRINTED_BY_PAGES.get(name_of(page)):
+        assert re.search(pattern, capsys.readouterr().out, re.MULTILINE)
+
+
+def test_every_claim_has_its_page():
+    assert PRINTED_BY_PAGES.keys() <= set(map(name_of, PAGES))
 
 
 @pytest.mark.parametrize("cls", CLASSES)
@@ -79,13 +91,12 @@ def test_a_docstring_runs_and_covers_every_argument(cls):
     [example] = doctest.DocTestFinder(recurse=False).find(cls, globs={})
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
-    reference = (ROOT / "docs" / "api.md").read_text()
+    assert f"   {cls.__name__}\n" in (ROOT / "docs" / "api.md").read_text()
     for name in inspect.signature(cls).parameters:
         assert re.search(rf"^ *(\w+, )*{name}( :|,|$)", cls.__doc__, re.MULTILINE)
-        assert f"`{name}" in reference
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_and_commands_lead_somewhere(page):
     text = page.read_text()
     linked = [page.parent / link for link in re.findall(r"\]\(([^):#]+)[#)]", text)]

@@ -1,4 +1,4 @@
-"""Opening a checkpoint, which is one SQLite database. docs/checkpoints.md describes the format."""
+"""Opening a checkpoint, an SQLite database. docs/internals/checkpoints.md has the format."""
 
 import os
 import sqlite3

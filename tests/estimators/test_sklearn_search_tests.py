@@ -9,7 +9,7 @@ import sklearn.model_selection
 from sksearch import GridSearchCV, HyperbandSearchCV, RandomizedSearchCV
 from tests.execution.pools.other_process import OtherProcess
 
-# docs/migration.md states both differences.
+# docs/guide/migration.md states both differences.
 EXTRA_COLUMNS = {"test_grid_search_cv_results", "test_custom_run_search"}
 CALLBACKS = ("test_search_callbacks_", "test_search_callback_")
 
