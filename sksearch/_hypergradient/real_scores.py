@@ -101,7 +101,8 @@ class RealScores:
         self._places[tuning].append(place_of(visit.params)[1])
         estimator = fits.estimator_at(visit.params)
         may_stop_short = model.may_stop_short(estimator, fits.train)
-        if not may_stop_short and (model.solves_exactly or not model.score_jumps):
+        jumps = model.score_jumps and not self._is_only_a_fine_report(iteration.score)
+        if not may_stop_short and (model.solves_exactly or not jumps):
             visit.is_real = True
             return
         baseline, probe = _OF_BASELINE * fits.loss_of_constant(iteration.sampled_outputs), None
@@ -110,7 +111,7 @@ class RealScores:
             return abs(real - own) <= share * (own + baseline)
 
         # One fold speaks for all, unless a label can flip or the solver can stall on any of them.
-        if not (model.score_jumps or has_unlike_units(fits.train) or tuning in self._far):
+        if not (jumps or has_unlike_units(fits.train) or tuning in self._far):
             quicker = model.quicker_equivalent(estimator, fits.train)
             outcome, loss = fits.on_fold(quicker or estimator, -1)
             score, probe = iteration.scores[-1], None if quicker else (outcome, loss)
@@ -124,6 +125,11 @@ class RealScores:
         self._log.add(real, in_place_of=visit)
         if not are_within(_FAR, real.loss, iteration.loss) and tuning not in self._far:
             self._far[tuning], self.warnings[tuning] = visit, _warning(visit, real)
+
+    def _is_only_a_fine_report(self, accuracy: float) -> bool:
+        """Whether it decides nothing, and counts so many mistakes that one more hardly shows."""
+        n_rows = sum(len(test) for _, test in self._steps.splits)
+        return self._scoring.by_loss and n_rows * headroom(accuracy) > 1 / _SAME
 
     def _check_the_weak_end(self) -> None:
         """On columns in unlike units a solver can stall there, at a better model than ours."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -96,12 +96,14 @@ def _descend_in_each_basin(
         iterations.start_from(warm)
         starts = [warm.point]
     further = starts_for_smaller_units(model, iterations.folds[-1].train, box, lowest)
-    for start in map(box.project, chain(starts, further)):
+    # Those are close enough to each other that only one which may beat the lowest needs a descent.
+    for wanted, margin in chain(zip(starts, repeat(_RIVAL)), zip(further, repeat(-descent.tol))):
+        start = box.project(wanted)
         if any(np.abs(point - start).max() < _NEARBY for point in covered):
             continue
         n_before, first = len(iterations.done), iterations.evaluate(start)
         covered.append(start)
-        if not ends or first.value - _REACH * first.slope(box) < lowest().value + _RIVAL:
+        if not ends or first.value - _REACH * first.slope(box) < lowest().value + margin:
             is_brief = len(start) == 1 and not iterations.groups and is_another_metric(iterations)
             ends.append((descent.run_briefly if is_brief else run)(iterations.evaluate, first))
             covered += [iteration.point for iteration in iterations.done[n_before:]]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.base import clone, is_classifier
-from sklearn.datasets import load_breast_cancer, load_diabetes
+from sklearn.datasets import load_breast_cancer, load_diabetes, make_classification
 from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
 from sklearn.kernel_ridge import KernelRidge
@@ -209,3 +209,8 @@ def test_nor_does_it_for_a_kernel_whose_width_has_to_suit_that_column(model):
     search = HOAGRegularizationCV(model, grid, cv=3)
     search.fit(X * [10_000, 1, 1], y > 0 if is_classifier(model) else y)
     assert search.best_score_ > 0.9
+
+
+def test_starts_for_small_units_that_find_nothing_do_not_descend_to_the_same_minimum():
+    X, y = make_classification(20_000, 100, n_informative=50, n_classes=3, random_state=0)
+    assert HOAGRegularizationCV(LogisticRegression(), cv=3, refit=False).fit(X, y).n_iter_ < 10
