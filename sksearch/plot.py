@@ -136,12 +136,17 @@ def plot_importances(search: Any, ax: Any = None, *, n_shown: int = 15) -> Any:
 
     Parameters
     ----------
-    search : fitted HyperbandSearchCV, HyperJumpSearchCV or HarmonicaSearchCV
+    search : fitted search of any class in sksearch but HOAGRegularizationCV
     ax : matplotlib Axes, default=None
     n_shown : int, default=15
         The most parameters to show.
     """
-    _results(search, needs="n_resources")
+    _results(search)
+    if not hasattr(search, "param_importances_"):
+        raise TypeError(
+            f"This {type(search).__name__} has no param_importances_ to plot. Use a class of "
+            "sksearch other than HOAGRegularizationCV."
+        )
     shares = [item for item in search.param_importances_.items() if item[1] > 0][:n_shown][::-1]
     ax = _axes(ax)
     ax.barh([name for name, _ in shares], [share for _, share in shares])

@@ -5,6 +5,7 @@ from sklearn.datasets import load_diabetes
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 
+import sksearch
 from sksearch import HOAGRegularizationCV, HyperJumpSearchCV, plot
 from tests.helpers import GRID, NO_DATA, RowSpy, formula_search, numbered_rows
 
@@ -57,6 +58,15 @@ def test_importances_show_what_mattered(Search, ax):
     plot.plot_importances(search, ax)
     assert [label.get_text() for label in ax.get_yticklabels()] == ["s9", "s3"]
     assert [bar.get_width() for bar in ax.patches] == pytest.approx([0.2, 0.8], abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:The best alpha")
+def test_importances_take_an_exact_search_but_not_hoag(ax):
+    X, y, grid = np.eye(6), np.arange(6.0), {"alpha": [0.1, 1], "fit_intercept": [True, False]}
+    plot.plot_importances(sksearch.GridSearchCV(Ridge(), grid, cv=2).fit(X, y), ax)
+    assert ax.get_yticklabels()[-1].get_text() == "fit_intercept"
+    with pytest.raises(TypeError, match="no param_importances_"):
+        plot.plot_importances(HOAGRegularizationCV(Ridge(), cv=2, max_iter=9).fit(X, y), ax)
 
 
 @pytest.mark.parametrize(("groups", "n_lines"), [(None, 1), ([0] * 5 + [1] * 5, 2)])

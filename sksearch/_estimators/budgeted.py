@@ -102,7 +102,8 @@ class BudgetedSearch(SearchBase):
             Both are infinite for a search that only `max_time` ends. Where the schedule adapts
             to scores they are upper bounds; only candidates that tie or fail at a small budget
             can add to them. `sharing` has a short sentence on each piece of work that will be done
-            once, and on each that could be but for one setting.
+            once, and on each that could be but for one setting. Settings that share a fit count as
+            one. Outside the race, HyperJump shows Hyperband's brackets, which bound its own.
         """
         self._validate_params()
         inputs = self._read_inputs(X, y, params)

@@ -36,9 +36,10 @@ param_grid : dict or list of dicts, default=None
     The same under `GridSearchCV`'s name. Pass exactly one of the two.
 n_iter : int, "auto" or None, default="auto"
     How many candidates enter the search. "auto" suits the space, and never costs more than the
-    whole grid. None runs until `max_time`. A number beyond the size of a grid lets dropped
-    candidates enter again, until all have reached the full budget. Settings that differ only in
-    a count of trees or epochs share their fits, and count as one.
+    whole grid, unless `refit` is callable. None runs until `max_time`, or until a finite space is
+    fully measured. A number beyond the size of a grid lets dropped candidates enter again, until
+    all have reached the full budget. Settings that differ only in a count of trees or epochs
+    share their fits, and count as one.
 initial_params : list of dicts, default=None
     Settings to evaluate first, at the full budget. They count towards `n_iter`.
 resource : str, default="auto"
@@ -57,7 +58,8 @@ n_brackets : int, "auto" or "all", default="auto"
 racing : bool or "auto", default="auto"
     Whether a candidate may be dropped before it has had every fold. "auto" races unless
     `n_brackets` is given, a fold has under 500 training rows (nets aside), or the grid has under
-    9 points. True races there too, and False gives every evaluation all folds.
+    9 points. True races there too, and False gives every evaluation all folds. Few rows do
+    not stop a race of distributions, of over 10,000 points, or of more points than `n_iter`.
 max_time : float or timedelta, default=None
     Seconds after which no fit starts. The refit comes on top. If no candidate has reached the
     full budget by then, one still does.

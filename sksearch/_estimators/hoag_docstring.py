@@ -18,8 +18,8 @@ param_bounds : dict of str to (float, float), default=None
     Lowest and highest value by parameter name, such as ``{"model__C": (1e-3, 10)}``. Equal
     bounds fix a parameter, and 0 or infinity leaves a side open. The default is exp(-12) to
     exp(12), wider on oddly scaled data, and 0.01 to 1 for `l1_ratio`. For `SVC` and `SVR`
-    it follows the data. Unless every value is such a tuple, the argument is read as
-    `param_grid`.
+    it follows the data. Unless every name has a gradient and every value is such a tuple, the
+    argument is read as `param_grid`.
 param_grid : dict or list of dicts, default=None
     Any grid of `GridSearchCV`, in place of `param_bounds`. A parameter with a gradient moves
     between the smallest and the largest number of its list. Each combination of the other

@@ -33,8 +33,8 @@ class HyperJumpSearchCV(BudgetedSearch):
     ----------
     {parameters}
     risk_threshold : float, default=0.1
-        A jump is safe if its expected loss is below this share of the best loss so far. The higher
-        it is, the sooner the default race ends. 0 turns jumping off.
+        With `n_brackets`, a jump is safe if its expected loss is below this share of the best loss
+        so far. The higher it is, the sooner the default race ends. 0 turns jumping off.
     no_jump_probability : float, default=0.3
         The chance that a bracket, or a batch of the race, skips nothing, in case the model is
         wrong.
@@ -45,8 +45,8 @@ class HyperJumpSearchCV(BudgetedSearch):
         The score at which the loss is zero. "auto" knows it for scikit-learn's scorers, and
         infers it from the scores for others.
     batch_size : int or "auto", default="auto"
-        How many candidates are evaluated between decisions. With `n_brackets`, "auto" is enough
-        to keep all workers busy, so pass a number for results that do not depend on `n_jobs`.
+        How many candidates are evaluated between decisions. With `n_brackets`, "auto" keeps three
+        quarters of the workers busy, so pass a number for results that do not depend on `n_jobs`.
 
     Attributes
     ----------

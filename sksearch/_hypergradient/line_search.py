@@ -26,6 +26,7 @@ _FINEST, _MOST_ESTIMATES = 0.05, 100
 # The solves that follow the walks, with interpolated scores to guide them and without.
 _MOST_CHECKS, _MOST_BISECTIONS = 4, 10
 _NARROWEST_GAP = 0.2
+_MOST_GIVEN = 2
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class LineSearchOptions:
     #: How many clearly worse points in a row end a walk, in the first of several combinations.
     patience: int
     least_gain: float
+    tries_the_grid: bool = False
 
 
 class LineSearch:
@@ -69,6 +71,8 @@ class LineSearch:
         for end in (ends.min(), ends.max()):
             self._walk(float(end))
         iterations = self._iterations
+        if self._options.tries_the_grid and not iterations.tuning.model.is_smooth:
+            self._try_given_values()
         has_slopes = bool(iterations.leader.outputs_and_slopes)
         can_estimate = has_slopes and all(fold.quick_score for fold in iterations.folds)
         n_probes = _MOST_CHECKS if can_estimate else _MOST_BISECTIONS // min(len(self._origin), 2)
@@ -79,6 +83,18 @@ class LineSearch:
                 break
             self._add(position, _PRECISE)
         self._confirm_leader()
+
+    def _try_given_values(self) -> None:
+        """Those near the leader. Interpolation misses what a column that enters does to labels."""
+        tuning = self._iterations.tuning
+        if len(self._origin) > 1 or not tuning.is_grid:
+            return
+        values = np.array(tuning.model.given[tuning.model.names[0]], dtype=float)
+        positions = np.log(values[values > 0]) - self._origin[0]
+        gaps, best = self._promising_gaps(), self._iterations.leader.point[0] - self._origin[0]
+        inside = [at for at in positions if any(a + _FINEST < at < b - _FINEST for a, b in gaps)]
+        for position in sorted(inside, key=lambda at: abs(at - best))[:_MOST_GIVEN]:
+            self._add(float(position), _PRECISE)
 
     def _point(self, position: float) -> np.ndarray:
         # The overshoot lets an end of the line land exactly on its bound.

@@ -7,7 +7,9 @@ from sksearch._hypergradient.iterations import Iteration, Iterations
 from sksearch._hypergradient.line_search import LineSearch, LineSearchOptions
 
 # A metric that counts or ranks is jagged, and can be best far from the smooth optimum.
-_ON_ANOTHER_METRIC = LineSearchOptions(stride=2.0, clearly_worse=0.05, patience=2, least_gain=1e-3)
+_ON_ANOTHER_METRIC = LineSearchOptions(
+    stride=2.0, clearly_worse=0.05, patience=2, least_gain=1e-3, tries_the_grid=True
+)
 # The loss of a sparse model has corners, and shallow basins between them.
 _AMONG_CORNERS = LineSearchOptions(stride=1.0, clearly_worse=0.01, patience=1, least_gain=1e-5)
 

@@ -214,3 +214,11 @@ def test_nor_does_it_for_a_kernel_whose_width_has_to_suit_that_column(model):
 def test_starts_for_small_units_that_find_nothing_do_not_descend_to_the_same_minimum():
     X, y = make_classification(20_000, 100, n_informative=50, n_classes=3, random_state=0)
     assert HOAGRegularizationCV(LogisticRegression(), cv=3, refit=False).fit(X, y).n_iter_ < 10
+
+
+def test_an_l1_model_that_is_scored_by_labels_tries_the_grids_values_near_its_best():
+    model = LogisticRegression(solver="liblinear", random_state=0, **data.penalty(1))
+    grid, (X, y) = np.logspace(-3, 3, 7), data.classification(200, 30)
+    search = HOAGRegularizationCV(model, {"C": grid}, cv=3).fit(X, y)
+    nearest = grid[np.abs(np.log(grid / search.best_params_["C"])).argmin()]
+    assert nearest in search.cv_results_["param_C"]
