@@ -29,7 +29,7 @@ _MOST_SEEN_ERROR = 0.3  # that adds to it, since poor settings show large ones
 _REACHES = {"C": 4.0, "gamma": 2.0, "epsilon": 3.0}  # of what a fit says of the scan's error
 # Like settings differ in their mistakes by this multiple of the root of their number.
 _LUCK, _MOST_LUCK, _LEAST_LUCK = 0.7, 0.4, 0.03
-_SAME_PLACE = 0.1
+_SAME_PLACE, _NEAR = 0.1, 1.0
 
 
 class Route:
@@ -117,6 +117,11 @@ class Route:
         model = GaussianProcessRegressor(kernel, alpha=luck**2, optimizer=None)
         corrections, doubts = model.fit(seen, errors - errors.mean()).predict(points, True)
         expected = self._estimates + errors.mean() + corrections
+        if not is_another_metric(iterations):  # Next to the leader, its slope says more.
+            steps = points - leader.point
+            by_slope = steps @ leader.gradient / leader.loss / 2
+            is_near = np.abs(steps).max(axis=1) < _NEAR
+            expected = np.where(is_near & (by_slope < 0), np.minimum(expected, by_slope), expected)
         # A blind machine scores as a constant does, and more rows would not correct that.
         constant = self._estimates - np.log(leader.loss)
         expected = np.where(self._is_blind, np.maximum(expected, constant), expected)
