@@ -11,7 +11,6 @@ from scipy.interpolate import RBFInterpolator
 from sksearch._compat import param_columns
 from sksearch._hypergradient.combinations import may_have_gradient
 from sksearch._hypergradient.descent.coordinates import is_ratio
-from sksearch._hypergradient.twins import grouped_by
 from sksearch._results.cv_results import Results
 from sksearch._results.grid_view import kept_below, ranks_of
 from sksearch._space.dimensions import identity_of
@@ -43,6 +42,22 @@ def _interpolated(
 ) -> np.ndarray:
     found = RBFInterpolator(np.array(list(known)), values, kernel="linear")(np.array(list(wanted)))
     return np.clip(found, values.min(axis=0), values.max(axis=0))
+
+
+def _from_scans(
+    rough: list[tuple[Params, float]], missing: dict[Hashable, dict[int, Place]]
+) -> dict[int, float]:
+    """A score by number, for the missing points of the combinations that were scanned."""
+    scans: dict[Hashable, dict[Place, float]] = defaultdict(dict)
+    for params, score in rough:
+        combination, position = place_of(params)
+        scans[combination][position] = score
+    found: dict[int, float] = {}
+    for combination in scans.keys() & missing.keys():
+        known, wanted = scans[combination], missing[combination]
+        scores = _interpolated(known, np.array(list(known.values())), wanted.values())
+        found |= zip(wanted, scores, strict=True)
+    return found
 
 
 def grid_table(
@@ -77,11 +92,8 @@ def grid_table(
             n for n, name in enumerate(names) if re.fullmatch(_LEVELS + re.escape(metric), name)
         ]
         mean = names.index(f"mean_{metric}")
-        for alike in grouped_by(lambda each: each[0][0], [(place_of(p), s) for p, s in rough]):
-            if wanted := missing.get(alike[0][0][0], {}):
-                at, scores = zip(*((place[1], score) for place, score in alike), strict=True)
-                found = _interpolated(at, np.array(scores), wanted.values())
-                table[np.ix_(list(wanted), moved)] += (found - table[list(wanted), mean])[:, None]
+        for number, score in _from_scans(rough, missing).items():
+            table[number, moved] += score - table[number, mean]
 
     columns: Results = dict(zip(names, table.T, strict=True))
     times = {name: columns.pop(name) for name in names if name.endswith("_time")}

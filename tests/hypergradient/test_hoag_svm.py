@@ -208,3 +208,10 @@ def test_the_table_of_the_grid_shows_its_poor_corners():
     np.testing.assert_allclose(ours["mean_test_score"], theirs["mean_test_score"], atol=0.1)
     splits = [ours[f"split{number}_test_score"] for number in range(3)]
     np.testing.assert_allclose(np.mean(splits, axis=0), ours["mean_test_score"], atol=0.01)
+
+
+def test_the_table_of_grids_that_overlap():
+    grids = [{"C": [0.1, 1, 10], "gamma": [0.01, 0.1]}, {"C": [1, 10, 100], "gamma": [0.1, 1]}]
+    search = HOAGRegularizationCV(SVR(), grids, cv=2).fit(*data.curved())
+    means = search.as_grid_search().cv_results_["mean_test_score"]
+    assert len(means) == 12 and np.isfinite(means).all()
