@@ -31,8 +31,10 @@ class RowGram:
         self._cancelled, squares = cancelled, X.power(2)
         counts = np.bincount(X.indices, minlength=X.shape[1])
         shared = np.flatnonzero(counts > 1)
-        by_weight = np.argsort(-(np.ones(X.shape[0]) @ squares)[shared], kind="stable")
-        heavy, light = np.split(shared[by_weight], [_HEAVY_COLUMNS])
+        weights = (np.ones(X.shape[0]) @ squares)[shared]
+        is_heavy = np.zeros(len(shared), dtype=bool)
+        is_heavy[np.argsort(-weights)[:_HEAVY_COLUMNS]] = True
+        heavy, light = shared[is_heavy], shared[~is_heavy]
         self.heavy = np.vstack([X[:, heavy].T.toarray(), np.full(X.shape[0], constant)])
         self._light = X[:, light]
         self._light_transposed = self._light.T

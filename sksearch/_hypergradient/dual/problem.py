@@ -28,7 +28,9 @@ def is_better_solved_by_rows(training: Training) -> bool:
     X = training.X
     if not (sparse.issparse(X) and isinstance(training.loss, SquaredLoss | SquaredHingeLoss)):
         return False
-    return bool(np.count_nonzero(np.bincount(X.indices[X.data != 0])) > _WIDE * X.shape[0])
+    is_used = np.zeros(X.shape[1], dtype=bool)
+    is_used[X.indices] = True
+    return bool(is_used.sum() > _WIDE * X.shape[0] and X.data.any())
 
 
 class DualProblem(InnerProblem):
@@ -40,7 +42,8 @@ class DualProblem(InnerProblem):
         super().__init__(criterion)
         X_validation = sparse.csr_array(X_validation)
         self._training, self._X_validation, self._sign = training, X_validation, sign
-        X, loss = training.X.astype(np.float64), training.loss
+        X, loss = training.X, training.loss
+        X = X.astype(np.float64, copy=not X.has_canonical_format)  # which squaring would impose
         assert isinstance(loss, SquaredLoss | SquaredHingeLoss)
         self._constant = training.intercept * training.penalise_intercept
         gram, is_free = (
@@ -59,9 +62,10 @@ class DualProblem(InnerProblem):
         if is_free:
             shares = loss.weights / loss.weights.sum()
             self._per_row, self._mean = -(X @ (shares @ X)), loss.targets @ shares
-        # Most words of the training rows are in no validation row.
-        common = np.flatnonzero(np.bincount(X_validation.indices))
-        self._common_columns = X[:, common].T, X_validation[:, common]
+        self._common_columns = X.T, X_validation
+        if loss.n_outputs * X.shape[1] > X.nnz:  # Most of those weights would meet no judged word.
+            common = np.flatnonzero(np.bincount(X_validation.indices))
+            self._common_columns = X[:, common].T, X_validation[:, common]
         self._values: np.ndarray | None = None
 
     @cached_property
