@@ -124,5 +124,4 @@ class HyperJumpSearchCV(BudgetedSearch):
         return defaults.hyperjump(problem, problem.sampler, problem.options, jump)
 
     def _store_findings(self, policy: Any, ledger: Ledger) -> None:
-        may_jump = self.risk_threshold > 0 and self.no_jump_probability < 1
-        self.jumps_ = [asdict(jump) for jump in ledger.jumps if may_jump]
+        self.jumps_ = [asdict(jump) for jump in ledger.jumps]

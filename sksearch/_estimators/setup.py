@@ -13,12 +13,8 @@ from sksearch._estimators.arguments import Arguments, check_devices, check_rows_
 from sksearch._estimators.scores import best_possible_score
 from sksearch._estimators.wiring import Parts
 from sksearch._inputs import Fold, Inputs
-from sksearch._policy.protocol import (
-    LARGEST_EXHAUSTIVE_GRID,
-    SMALLEST_GRID_WORTH_CUTTING,
-    PolicyOptions,
-)
-from sksearch._race.problem import Problem
+from sksearch._policy.protocol import PolicyOptions
+from sksearch._race.problem import Problem, Racing
 from sksearch._randomness import derive_seed
 from sksearch._resource import SMALLEST_FOLD_WORTH_CUTTING
 from sksearch._results.outcome import Scores
@@ -45,12 +41,8 @@ def set_up(
     subsets, candidates = RowSubsets(folds, classes, seed), Candidates(space)
     n_iter = math.inf if arguments.n_iter is None else arguments.n_iter
     wants_all = arguments.n_brackets == 1 if n_iter == "auto" else n_iter >= space.size
-    # The promise of the grid's own numbers on small data is for those who search a whole grid.
-    is_a_grid = space.is_grid and space.size <= LARGEST_EXHAUSTIVE_GRID
-    samples = not is_a_grid if n_iter == "auto" else n_iter < space.size
-    is_auto = arguments.racing == arguments.n_brackets == "auto"
-    racing = is_auto and samples and space.size >= SMALLEST_GRID_WORTH_CUTTING or arguments.racing
-    has_few_rows = subsets.longest < SMALLEST_FOLD_WORTH_CUTTING and racing is not True
+    racing = Racing(arguments.racing, arguments.n_brackets, n_iter, space)
+    has_few_rows = subsets.longest < SMALLEST_FOLD_WORTH_CUTTING and not racing.on_little_data
     counts = (
         searched_counts(execution.estimator, space, by_branch, inputs) if execution.share else {}
     )
@@ -65,7 +57,7 @@ def set_up(
         n_samples=num_samples(inputs.X),
         n_train=subsets.longest,
         classes=classes,
-        cuts_small_data=racing is True,
+        cuts_small_data=racing.on_little_data,
         shared=families.largest_counts(),
     ).resolve()
     parts = Parts(

@@ -114,6 +114,7 @@ class Parts:
             raise_errors=arguments.error_score == "raise",
             raise_multimetric_errors=is_exact,
             return_train_score=arguments.return_train_score,
+            counts_work=not is_exact or store is not None,  # a race may reuse the stored fits
             chain=self.planner.chain,
             cache=Cache(memory_limit()),
             devices=Devices(arguments.devices, scratch.path()) if arguments.devices else None,

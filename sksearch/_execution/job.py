@@ -23,6 +23,7 @@ class Job:
     raise_errors: bool  # error_score="raise"
     raise_multimetric_errors: bool = False  # those of no single metric, as scikit-learn does
     return_train_score: bool
+    counts_work: bool = False  # of each fit, for a race's costs
     chain: Chain
     cache: Cache
     devices: Devices | None = None

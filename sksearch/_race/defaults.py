@@ -55,6 +55,7 @@ def hyperjump(
             price=_HYPERJUMP_PRICE * jump.risk_threshold,
             batch_size=jump.batch_size,
             caution=jump.no_jump_probability if jump.jumps else 1,
+            ends_by_a_jump=True,
         )
         return _race(problem, sampler, options, settings, jump.best_possible_score)
     runner = JumpingBrackets(sampler, problem.ledger, problem.factor, jump, problem.seed)

@@ -66,7 +66,7 @@ def _cause_and_advice(problem: Problem) -> tuple[str, str]:
         return "there is only one split", "a smaller n_iter would save more"
     if folds.is_raced or folds.below_full != folds.all:
         return "", "a small n_iter or max_time would save more, at the risk of a worse model"
-    if problem.racing is False:
+    if problem.racing.is_forbidden:
         return "racing is False", race
     if problem.options.n_brackets != "auto":
         return "n_brackets asks for the published algorithm", f'n_brackets="auto" or {race}'

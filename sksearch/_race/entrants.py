@@ -104,16 +104,19 @@ class Entrants:
         if self._opener is not self.sampler:
             drawn = self._new_stand_ins(known[each] for each in drawn)
         points = [known[each] for each in [*self.sampler.entered, *drawn]]
-        covering = _covering(space, list(filter(self._is_raced, owed)), points, rng)
+        covering = _covering(space, self._raced(owed), points, rng)
         chosen = [*dict.fromkeys(drawn + self._new_stand_ins(covering))]
         return self.sampler.enter(chosen[: int(min(most, len(chosen)))])
 
-    def _is_raced(self, value: tuple[int, float]) -> bool:
-        """Not so a count of trees, for example, which the largest one's fits serve."""
-        column, coordinate = value
-        [point] = _covering(self.sampler.space, [value], [], np.random.default_rng(0))
-        found = self.sampler.stand_in(point)
-        return found is None or self.sampler.candidates.points[found][column] == coordinate
+    def _raced(self, values: list[tuple[int, float]]) -> list[tuple[int, float]]:
+        """Without the counts of trees, for example, which the largest one's fits serve."""
+        if not values:
+            return []
+        space = self.sampler.space
+        anywhere = np.random.default_rng(0).random(len(space.dimensions))
+        points = space.snap(np.array([_holding(space, [each], anywhere) for each in values]))
+        held = _values_in(self.sampler.stand_ins(points))
+        return [each for each in values if each in held]
 
     def _new_stand_ins(self, points: Iterable[np.ndarray]) -> list[int]:
         found = map(self.sampler.stand_in, points)
@@ -140,19 +143,25 @@ def _covering(
     rng: np.random.Generator,
 ) -> list[np.ndarray]:
     """Random points that hold the values which these lack."""
-    held = {item for point in points for item in enumerate(point.tolist())}
-    lacking, found = [each for each in values if each not in held], []
-    branches = [{0, *columns.values()} for columns in space.columns_by_branch()]
-    while lacking:
-        column, coordinate = lacking[0]
-        branch = int(coordinate * len(branches))
-        if column:
-            branch = next(number for number, own in enumerate(branches) if column in own)
-        unit = rng.random(len(space.dimensions))
-        for column, coordinate in reversed(lacking):
-            unit[column] = coordinate
-        unit[0] = (branch + 0.5) / len(branches)
-        found.append(space.snap(unit[None])[0])
-        held = set(enumerate(found[-1].tolist()))
-        lacking = [each for each in lacking if each not in held]
+    held, found = _values_in(points), []
+    while values := [each for each in values if each not in held]:
+        found.append(
+            space.snap(_holding(space, values, rng.random(len(space.dimensions)))[None])[0]
+        )
+        held = _values_in(found[-1:])
     return found
+
+
+def _holding(space: Space, values: list[tuple[int, float]], unit: np.ndarray) -> np.ndarray:
+    """These coordinates, moved to the first value's dict and to each column's first value."""
+    unit = unit.copy()
+    for column, coordinate in reversed(values):
+        unit[column] = coordinate
+    if column:
+        owns = [column in each.values() for each in space.columns_by_branch()]
+        unit[0] = (owns.index(True) + 0.5) / len(owns)
+    return unit
+
+
+def _values_in(points: Iterable[np.ndarray]) -> set[tuple[int, float]]:
+    return {item for point in points for item in enumerate(point.tolist())}

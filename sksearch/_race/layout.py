@@ -29,6 +29,7 @@ class RaceSettings:
     models_share: float = 0.5  # of the cap, after which the leader's neighbours come first
     batch_size: int | None = None  # that the user has fixed
     caution: float = 0.0  # the chance that a batch may neither skip a rung nor end the race
+    ends_by_a_jump: bool = False  # whether the ledger gets a record of an early end
     has_noisy_fits: bool = False  # as nets have; on one fold they at least share their seed
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from sksearch._fold_groups import FoldGroups
 from sksearch._policy.protocol import (
@@ -15,8 +15,25 @@ from sksearch._resource import SMALLEST_FOLD_WORTH_CUTTING, Resource
 from sksearch._results.ledger import Ledger
 from sksearch._results.outcome import Scores
 from sksearch._space.candidates import Candidates, Region, Sampler
+from sksearch._space.space import Space
 
 _FEW_FOLDS = 3
+
+
+class Racing:
+    """Whether folds are raced: the argument `racing`, with "auto" resolved."""
+
+    def __init__(
+        self, racing: bool | str, n_brackets: int | str, n_iter: float | str, space: Space
+    ) -> None:
+        self.is_forbidden = not racing
+        self.on_enough_data = self.on_little_data = bool(racing)
+        if racing == "auto":
+            self.on_enough_data = n_brackets == "auto" and space.size >= SMALLEST_GRID_WORTH_CUTTING
+            # The promise of the grid's own numbers on little data is for a search of a whole grid.
+            is_a_grid = space.is_grid and space.size <= LARGEST_EXHAUSTIVE_GRID
+            wants_grid = is_a_grid if isinstance(n_iter, str) else n_iter >= space.size
+            self.on_little_data = self.on_enough_data and not wants_grid
 
 
 @dataclass(kw_only=True)
@@ -32,7 +49,7 @@ class Problem:
     unusable_folds: frozenset[int] = frozenset()
     options: PolicyOptions
     factor: float
-    racing: bool | Literal["auto"]
+    racing: Racing
     is_resource_named: bool  # by the user
     refit: Any
     check_metrics: Callable[[Scores], None]
@@ -70,15 +87,12 @@ class Problem:
         return self.n_train < SMALLEST_FOLD_WORTH_CUTTING and self.resource.unit != "epochs"
 
     def _group_folds(self) -> FoldGroups:
-        racing, is_auto = self.racing, self.options.n_brackets == "auto"
-        if racing == "auto":
-            is_small = self.candidates.space.size < SMALLEST_GRID_WORTH_CUTTING
-            racing = is_auto and not self.has_little_data and not is_small
-        can_race = is_auto and self.resource.maximum is not None
+        racing = self.racing.on_little_data if self.has_little_data else self.racing.on_enough_data
+        can_race = self.options.n_brackets == "auto" and self.resource.maximum is not None
         return FoldGroups(
             self.validation_sizes,
-            racing=bool(racing) and can_race,
-            thin_rungs=bool(racing) and not can_race,
+            racing=racing and can_race,
+            thin_rungs=racing and not can_race,
             unusable=self.unusable_folds,
         )
 

@@ -122,7 +122,7 @@ class Race:
         if trials := self._neighbours_of(leader) or self._finish(leader):
             return trials
         n_left = int(min(self._account.resources_left() / self._full, self.sampler.size))
-        if moves and not paying and n_left:
+        if self.settings.ends_by_a_jump and moves and not paying and n_left:
             rung, risk = len(self.rungs.levels) - 1, float(outlook.gains.max())
             self.ledger.add_jump(Jump(self._number, rung, rung + 1, risk, n_left))
         return []

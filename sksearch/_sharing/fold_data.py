@@ -43,6 +43,7 @@ class Workspace:
     demand_now: Demand = Demand()  # of the fits that follow at once
     demand_later: Demand = Demand()  # likely, once the other folds have had a turn
     params: dict[Fit, dict[str, Any]] = field(default_factory=dict)  # as the user names them
+    counts_work: bool = False
     is_self_test: bool = False
     n_threads: int | None = None
     device: Any = None

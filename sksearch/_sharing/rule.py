@@ -45,7 +45,7 @@ class Fitted:
     work: float | None = None  # likewise
 
     def counted_work(self, setting: Setting) -> float | None:
-        if self.work is None and self.model is not None:
+        if self.work is None and self.model is not None and self.data.workspace.counts_work:
             model = self.model.like if isinstance(self.model, Predictions) else self.model
             self.work = work_of(model, counts_iterations=setting.budget is None)
         return self.work

@@ -136,9 +136,12 @@ class Sampler:
     def neighbours(self, candidate: int) -> list[np.ndarray]:
         return self.inside(self.space.neighbours(self.candidates.points[candidate]))
 
+    def stand_ins(self, points: np.ndarray) -> np.ndarray:
+        return points if self._region is None else self._region.stand_ins(points)
+
     def stand_in(self, point: np.ndarray) -> int | None:
         """The candidate of the region whose fits serve this point, if there is one."""
-        found = point[None] if self._region is None else self._region.stand_ins(point[None])
+        found = self.stand_ins(point[None])
         return self.candidates.add_point(found[0]) if len(found) else None
 
     def inside(self, points: list[np.ndarray]) -> list[np.ndarray]:
@@ -153,8 +156,7 @@ class Sampler:
         rng, known = rng or self._rng, np.array([self.candidates.points[c] for c in around])
         steps = [point for each in known[:_CENTRES] for point in self.space.neighbours(each)]
         near = np.vstack([*steps[:_N_OFFSPRING], offspring(self.space, known, _N_OFFSPRING, rng)])
-        near = near if self._region is None else self._region.stand_ins(near)
-        return np.vstack([known, near, self.random_points(_N_RANDOM, rng)])
+        return np.vstack([known, self.stand_ins(near), self.random_points(_N_RANDOM, rng)])
 
     def random_points(self, n: int, rng: np.random.Generator) -> np.ndarray:
         return self._points_at(rng.random((n, len(self.space.dimensions))), rng)

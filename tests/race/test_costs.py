@@ -1,5 +1,7 @@
 """A race knows what fits cost from what the models count."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -17,6 +19,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
+import sksearch
 from sksearch import HyperbandSearchCV, HyperJumpSearchCV
 from sksearch._budgets.work import work_of
 from tests.helpers import assert_same_results
@@ -74,6 +77,15 @@ def test_counters_that_mean_something_else_are_ignored():
     model = Counting()
     for vars(model)["n_iter_"] in "many", -1, np.nan, None:
         assert work_of(model, counts_iterations=True) is None
+
+
+@pytest.mark.parametrize("has_checkpoint", [False, True])
+def test_an_exact_search_counts_work_only_for_a_race_that_may_resume_it(has_checkpoint, tmp_path):
+    checkpoint = tmp_path / "fits.sqlite" if has_checkpoint else None
+    search = sksearch.GridSearchCV(Counting(), {"a": [0, 1]}, cv=2, checkpoint=checkpoint)
+    with mock.patch("sksearch._sharing.rule.work_of", side_effect=work_of) as counter:
+        search.fit(np.arange(10)[:, None])
+    assert counter.called == has_checkpoint
 
 
 @settings(max_examples=8)

@@ -42,6 +42,7 @@ def run_task(job: Job, task: Task) -> Reply:
             params={order.fit: order.params for order in task.orders},
             demand_now=task.demand_now,
             demand_later=task.demand_later,
+            counts_work=job.counts_work,
             n_threads=job.threads_per_fit,
             device=stack.enter_context(job.devices.claim()) if job.devices else None,
             in_callers_process=job.in_callers_process,
