@@ -10,7 +10,7 @@ from sklearn.linear_model import ElasticNet
 from sklearn.tree import BaseDecisionTree, DecisionTreeRegressor
 from sklearn.utils.validation import _check_sample_weight
 
-from sksearch._compat import with_globals
+from sksearch._compat import safe_indexing, with_globals
 
 _CHECKING_IN_PREDICTION = "decision_function", "_decision_function", "_validate_X_predict"
 
@@ -63,6 +63,23 @@ def fit_boosting(model: Any, /, *data: Any, **params: Any) -> None:
         model.fit(*data, **params)
     finally:
         del model._fit_stage
+
+
+def fit_perceptron(model: Any, /, *data: Any, **params: Any) -> None:
+    """It shuffles and takes the rows of an array directly, with the same draws."""
+
+    def take(X: Any, rows: np.ndarray) -> Any:
+        return X[rows] if type(X) is np.ndarray else safe_indexing(X, rows)
+
+    def shuffled(rows: np.ndarray, random_state: np.random.RandomState) -> np.ndarray:
+        return rows[random_state.permutation(len(rows))]
+
+    run_epochs = with_globals(type(model)._fit_stochastic, _safe_indexing=take, shuffle=shuffled)
+    model._fit_stochastic = partial(run_epochs, model)
+    try:
+        model.fit(*data, **params)
+    finally:
+        del model._fit_stochastic
 
 
 def predicting_with(check: Callable[..., Any], model: Any) -> Any:

@@ -6,7 +6,7 @@ from lightgbm import LGBMClassifier
 from sklearn import ensemble, model_selection
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.neighbors import KNeighborsClassifier
-from sklearn.neural_network import MLPClassifier
+from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier
 from xgboost import XGBClassifier
@@ -31,6 +31,7 @@ MODELS = [
     (SVR(), {"C": [1, 2]}),
     (KernelRidge(), {"alpha": [1, 2]}),
     (MLPClassifier(), {"max_iter": [2, 3]}),
+    (MLPRegressor(), {"max_iter": [2, 3]}),
     (LGBMClassifier(), COUNTS),
     (XGBClassifier(), COUNTS),
     (CatBoostRegressor(learning_rate=0.1), {"iterations": [2, 3]}),

@@ -8,6 +8,7 @@ from sksearch._sharing.rules.duplicates import Duplicates, FeatureCounts
 from sksearch._sharing.rules.epochs import Epochs
 from sksearch._sharing.rules.forests import Forests
 from sksearch._sharing.rules.limits import UnreachedLimits
+from sksearch._sharing.rules.minibatches import Minibatches
 from sksearch._sharing.rules.neighbours import Neighbours
 from sksearch._sharing.rules.repeats import Repeats
 from sksearch._sharing.rules.ridge_kernels import RidgeKernels
@@ -33,6 +34,7 @@ RULES: list[Rule] = [
     Binning(),
     Stages(),
     Checks(),
+    Minibatches(),
     Epochs(),
     Counts(),
 ]
