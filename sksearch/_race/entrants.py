@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sksearch._race.fold_order import deciding_groups
 from sksearch._results.ledger import Ledger
 from sksearch._space.candidates import Candidates, Sampler
 from sksearch._space.dimensions import Choice
@@ -85,7 +84,7 @@ class Entrants:
     def unseen_neighbours(self, ledger: Ledger, beliefs: Beliefs, leader: int) -> list[int]:
         """Those that have had no full fit on a fold that counts, the most promising first."""
         folds, sampler = ledger.folds, self.sampler
-        telling = deciding_groups(folds, beliefs.fold_shares) or range(len(folds))
+        telling = beliefs.deciding_groups or range(len(folds))
         unseen = [
             each
             for each in dict.fromkeys(map(sampler.candidates.add_point, sampler.neighbours(leader)))

@@ -4,10 +4,7 @@ import zlib
 
 import numpy as np
 
-from sksearch._fold_groups import FoldGroups
 from sksearch._results.ledger import Ledger
-
-_HEAVY = 1.6  # times the share in the mean that a group has by its size
 
 
 class FoldOrder:
@@ -26,18 +23,12 @@ class FoldOrder:
             self._starts.setdefault(candidate, self._seed + len(self._starts))
 
     def left(
-        self, ledger: Ledger, candidate: int, point: np.ndarray, level: int, shares: np.ndarray
+        self, ledger: Ledger, candidate: int, point: np.ndarray, level: int, deciding: list[int]
     ) -> list[int]:
-        """The groups that it has not had at this budget. Those that decide the mean come first."""
+        """The groups that it has not had at this budget. Those `deciding` the mean come first."""
         folds, done = ledger.folds, ledger.groups_done(candidate, level)
         start = self._starts.get(candidate, zlib.crc32(point.tobytes(), self._seed))
         start = start if self._start is None else self._start
         in_turn = [(start + step) % len(folds) for step in range(len(folds))]
-        groups = dict.fromkeys([*deciding_groups(folds, shares), *in_turn])
+        groups = dict.fromkeys([*deciding, *in_turn])
         return [group for group in groups if group not in done]
-
-
-def deciding_groups(folds: FoldGroups, shares: np.ndarray) -> list[int]:
-    """Those with far more of the loss than their size explains, the heaviest first."""
-    weights = shares / folds.weights.fractions
-    return np.argsort(-weights, kind="stable")[: np.sum(weights > _HEAVY)].tolist()

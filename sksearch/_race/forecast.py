@@ -23,7 +23,7 @@ def line_up(
     def queue(candidate: int, level: int, first: float, step: float) -> None:
         def groups_left(at: int) -> list[int]:
             point = candidates.points[candidate]
-            return outlook.fold_order.left(ledger, candidate, point, at, beliefs.fold_shares)
+            return outlook.fold_order.left(ledger, candidate, point, at, beliefs.deciding_groups)
 
         steps = [(level, groups_left(level)[0])] if level < ledger.top else []
         steps += [(ledger.top, group) for group in groups_left(ledger.top)]

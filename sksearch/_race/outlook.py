@@ -59,7 +59,7 @@ class Outlook:
 
     def groups_left(self, index: int, level: int) -> list[int]:
         name, point = int(self._names[index]), self.field.points[index]
-        return self.fold_order.left(self.ledger, name, point, level, self.beliefs.fold_shares)
+        return self.fold_order.left(self.ledger, name, point, level, self.beliefs.deciding_groups)
 
     def _options(self, index: int, may_jump: bool) -> Iterator[tuple[int, int, float, float]]:
         """Each budget that a setting may get next, with the group, its cost and the rest's."""

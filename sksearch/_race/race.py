@@ -214,7 +214,9 @@ class Race:
 
     def _trial(self, candidate: int, level: int, n_groups: int = 1) -> Trial:
         ledger, point = self.ledger, self.sampler.candidates.points[candidate]
-        groups = self._fold_order.left(ledger, candidate, point, level, self.beliefs.fold_shares)
+        groups = self._fold_order.left(
+            ledger, candidate, point, level, self.beliefs.deciding_groups
+        )
         groups = groups[: n_groups * (ledger.reached(candidate) <= level)]
         rung = sum(each < level for each in self.rungs.levels)
         folds = ledger.folds.folds_of(groups)

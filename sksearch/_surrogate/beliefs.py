@@ -20,6 +20,8 @@ ALL_FOLDS = -1  # in place of a group of folds: the mean over all of them
 _MOST_OBSERVATIONS, _MOST_FOR_KERNEL_FIT = 250, 150
 _GROWTH_BETWEEN_KERNEL_FITS, _STEPS_OF_A_KERNEL_FIT = 1.3, 8
 _RATIO_OF_A_UNIT_GAP = 27  # between two budgets
+_LUCK_OF_A_ROW = 1.3  # the deviation of a fit's log loss, times the root of its validation rows
+_HEAVY = 1.6  # times the share in the mean that a group has by its size
 
 
 def observations_needed(space: Space) -> int:
@@ -44,7 +46,8 @@ class Beliefs:
         self._evidence_at_kernel_fit, self.is_usable, self.full = 0.0, False, 0
         self.n_needed = observations_needed(candidates.space)
         # Each group's share in the log loss of the mean. A fold with a larger loss has more.
-        self.fold_shares = folds.weights.fractions
+        self._fold_shares = folds.weights.fractions
+        self.deciding_groups: list[int] = []  # with far more than their size explains, in order
 
     def fork(self) -> "Beliefs":
         """A copy that can learn other things."""
@@ -89,6 +92,8 @@ class Beliefs:
         evidence = np.sqrt(levels / self.full).sum()
         if evidence >= _GROWTH_BETWEEN_KERNEL_FITS * self._evidence_at_kernel_fit:
             self._evidence_at_kernel_fit, first = evidence, slice(_MOST_FOR_KERNEL_FIT)
+            if fold_rows:  # or a few very bad settings would make the good ones seem noisy
+                self._process.expect_luck((_LUCK_OF_A_ROW / self._spread) ** 2 / fold_rows)
             self._process.fit_kernel(inputs.take(first), y[order][first], _STEPS_OF_A_KERNEL_FIT)
         self._process.condition(inputs, y[order])
         if self._folds.is_raced:
@@ -100,7 +105,10 @@ class Beliefs:
         on_each = Inputs(good.codes.repeat(n, axis=0), np.full(n, -1), np.zeros(1), np.eye(n))
         log_losses = self._spread * self._process.mean(on_each)
         shares = self._folds.weights.fractions * np.exp(log_losses - log_losses.max())
-        self.fold_shares = shares / shares.sum()
+        self._fold_shares = shares / shares.sum()
+        weights = self._fold_shares / self._folds.weights.fractions
+        heaviest_first = np.argsort(-weights, kind="stable")
+        self.deciding_groups = heaviest_first[: np.sum(weights > _HEAVY)].tolist()
 
     def _informative_observations(self) -> np.ndarray:
         """A budget at which all candidates tie would pass for proof that no parameter matters."""
@@ -127,7 +135,7 @@ class Beliefs:
         self, codes: np.ndarray, names: np.ndarray, levels: np.ndarray, groups: np.ndarray
     ) -> Inputs:
         gaps = np.maximum(np.log(self.full / levels), 0) / math.log(_RATIO_OF_A_UNIT_GAP)
-        mixtures = np.vstack([np.eye(len(self._folds)), self.fold_shares])  # ALL_FOLDS is the last
+        mixtures = np.vstack([np.eye(len(self._folds)), self._fold_shares])  # ALL_FOLDS is the last
         return Inputs(codes, names, gaps, mixtures[groups])
 
     def predict(
