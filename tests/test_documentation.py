@@ -5,10 +5,12 @@ import inspect
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import matplotlib
 import pytest
+from sklearn.datasets import load_digits
 
 import sksearch
 from tests.execution.pools.other_process import output_of
@@ -61,6 +63,8 @@ PRINTED_BY_PAGES = {
     "guide/exact": r"(?s)One kernel matrix per fold serves every C\b.*^36 54$",
     "guide/racing": r"^\{'max_depth': 0\.[5-9]",
 }
+# Their kernels take long on all the rows, and half of them are still enough for a race.
+ON_FEWER_DIGITS = "hyperjump", "long-searches", "migration", "results", "workers"
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
@@ -74,6 +78,8 @@ def test_an_example_shows_what_it_claims(example, tmp_path):
 def test_the_code_on_a_page_runs_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys):
     matplotlib.use("Agg")
     monkeypatch.chdir(tmp_path)
+    if page.stem in ON_FEWER_DIGITS:
+        monkeypatch.setattr("sklearn.datasets.load_digits", partial(load_digits, n_class=5))
     namespace = {}
     for block in blocks(page):
         exec(compile(block, str(page), "exec"), namespace)

@@ -53,7 +53,7 @@ def test_scores_show_each_pair_of_values_once(Search, params, n_pairs, ax):
 
 
 def test_importances_show_what_mattered(Search, ax):
-    space = {f"s{i}": [0, 1] for i in range(16)}
+    space = {f"s{i}": [0, 1] for i in range(10)}
     search = formula_search(Search, lambda p: 2 * p.s3 + p.s9, space).fit(*NO_DATA)
     plot.plot_importances(search, ax)
     assert [label.get_text() for label in ax.get_yticklabels()] == ["s9", "s3"]

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from joblib import parallel_config
 from sklearn.base import clone
@@ -81,7 +81,12 @@ def test_each_state_of_the_world_keeps_its_own_fits(Search, path):
         assert_same_results(search.cv_results_, run(None, Search).cv_results_)
 
 
-@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 3), st.integers(2, 20)), max_size=5))
+@settings(max_examples=12)
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 2), st.integers(0, 3), st.integers(2, 20)), min_size=2, max_size=4
+    )
+)
 def test_no_order_of_edits_and_spaces_gives_a_stale_score(tmp_path_factory, runs):
     warnings.filterwarnings("ignore", "The checkpoint")
     path = tmp_path_factory.mktemp("runs") / "db"

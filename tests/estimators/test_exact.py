@@ -156,7 +156,8 @@ class Hangs(DummyClassifier):
 
 @pytest.mark.filterwarnings("ignore:One or more")
 def test_max_fit_time_ends_a_fit():
-    search = GridSearchCV(Hangs(), {"strategy": ["uniform", "prior"]}, cv=2, max_fit_time=1)
+    grid, split = {"strategy": ["prior", "uniform"]}, [(np.arange(30), np.arange(30, 40))]
+    search = GridSearchCV(Hangs(), grid, cv=split, max_fit_time=1)
     with pytest.warns(FitFailedWarning, match="max_fit_time"):
         assert search.fit(*CLASSES).best_params_ == {"strategy": "prior"}
 

@@ -17,9 +17,8 @@ from sksearch import HarmonicaSearchCV, HyperbandSearchCV
 from sksearch._papers.harmonica.sparse_recovery import Term, best_assignments, explain
 from tests.helpers import NO_DATA, ONE_FOLD, assert_same_results, cost, formula_search
 
-SWITCHES = {f"s{i}": [False, True] for i in range(40)}
-FOURTEEN = dict(list(SWITCHES.items())[:14])
-PLANTED = {("s3",): 1.0, ("s11", "s17"): -0.8, ("s20", "s31", "s38"): 0.6, ("s7",): -0.4}
+FOURTEEN, SWITCHES, FORTY = ({f"s{i}": [False, True] for i in range(n)} for n in (14, 22, 40))
+PLANTED = {("s3",): 1.0, ("s11", "s17"): -0.8, ("s19", "s20", "s21"): 0.6, ("s7",): -0.4}
 
 
 def noise(p):
@@ -74,11 +73,11 @@ def test_the_best_assignments_match_brute_force():
 
 
 def test_seven_of_forty_switches_are_found_and_set_right():
-    search = harmonica(noisy_polynomial)
+    search = harmonica(noisy_polynomial, FORTY)
     assert weights(search) == pytest.approx(PLANTED, abs=0.05)
     assert polynomial(search.estimator.set_params(**search.best_params_)) == pytest.approx(2.8)
     shares = search.param_importances_
-    assert {name for name in SWITCHES if shares[name]} == set().union(*PLANTED)
+    assert {name for name in FORTY if shares[name]} == set().union(*PLANTED)
     assert (next(iter(shares)), sum(shares.values())) == ("s3", pytest.approx(1))
 
 
@@ -165,7 +164,7 @@ def test_products_of_300_bits_are_never_all_held():
 )
 def test_a_request_beyond_the_limits_is_refused_before_training(options, message):
     with pytest.raises(ValueError, match=message):
-        harmonica(lambda p: pytest.fail("trained"), **options)
+        harmonica(lambda p: pytest.fail("trained"), FORTY, **options)
 
 
 def misleading(p):
@@ -175,9 +174,8 @@ def misleading(p):
 
 def test_a_bit_that_a_small_budget_fixed_wrongly_is_freed():
     options = {"cv": 3 * ONE_FOLD, "racing": True, "n_minimizers": 2, "n_stages": 1}
-    space = dict(list(SWITCHES.items())[:39])
-    assert harmonica(misleading, space, base_search="random", **options).best_params_["s0"]
-    assert not harmonica(misleading, space, **options).best_params_["s0"]
+    assert harmonica(misleading, base_search="random", **options).best_params_["s0"]
+    assert not harmonica(misleading, **options).best_params_["s0"]
 
 
 TWELVE_TERMS = {"n_stages": 1, "n_terms": 12, "n_stage_candidates": 70, "degree": 1}

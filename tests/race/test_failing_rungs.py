@@ -8,7 +8,7 @@ from sklearn.datasets import make_classification
 from sklearn.model_selection import GridSearchCV
 from sklearn.tree import DecisionTreeClassifier
 
-from tests.helpers import cost
+from tests.helpers import cost, in_turn
 
 DATA = make_classification(1500, 5, weights=[0.95], flip_y=0, random_state=0)
 MODEL = make_pipeline(SMOTE(random_state=0), DecisionTreeClassifier(random_state=0))
@@ -24,7 +24,7 @@ def best_score():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("racing", [True, False])
+@pytest.mark.parametrize(("Search", "racing"), in_turn(True, False))
 def test_smote_on_too_few_rows_costs_a_few_fits_and_no_warning(Search, racing, best_score):
     options, scores = {"min_resources": 30, "racing": racing, "scoring": "roc_auc"}, []
     for seed in range(3):

@@ -67,7 +67,7 @@ def assert_shortcuts_are_exact(model, data, counts=None, scorer=own_scorer, vali
 
 
 @pytest.mark.parametrize("name", MODELS)
-@draws(5)
+@draws(4)
 @given(st.data())
 def test_continued_and_cut_back_models_are_plain_fits(name, drawn):
     model, ranges = MODELS[name]

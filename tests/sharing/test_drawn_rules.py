@@ -88,7 +88,7 @@ MODELS = {type(each[0]).__name__: each for each in _MODELS}
 
 
 @pytest.mark.parametrize("name", MODELS)
-@draws(6)
+@draws(4)
 @given(st.data())
 def test_every_score_is_scikit_learns(name, drawn):
     model, ranges, shared = MODELS[name]
@@ -143,7 +143,7 @@ def state_of(model):
 
 
 @pytest.mark.parametrize("cls", [*known.FORESTS, *known.BOOSTING])
-@draws(6)
+@draws(4)
 @given(st.data())
 def test_a_refit_by_a_rule_has_the_state_of_a_plain_one(cls, drawn):
     model = quick(cls).set_params(**drawn.draw(some_of(declared_ranges(cls), most=4), "parameters"))

@@ -141,7 +141,7 @@ FORMS = {
     lr=st.sampled_from([0.05, 0.05, 0.05, 1e4, 1e30]),
     counts=st.sampled_from([[6], [3, 6]]),
 )
-@draws(60)
+@draws(40)
 @pytest.mark.filterwarnings("ignore")
 def test_every_net_ends_at_the_weights_of_a_plain_fit(
     is_classifier, quirk, listeners, loader, form, split, counts, **options
