@@ -11,9 +11,12 @@ from sklearn.tree import DecisionTreeClassifier
 
 from benchmarks import demo, headline, summary
 from benchmarks.everyday import estimates, runs
+from benchmarks.everyday.jobs import Recipe
 from benchmarks.everyday.tables import FoldTable, record
 from benchmarks.jobs import Job
 from benchmarks.peers import OURS, PEERS
+from benchmarks.published.jobs import Published
+from benchmarks.published.one_core import on_one_core
 from benchmarks.replays import default_runs, on_table, time_to_top
 from benchmarks.tables import Table
 
@@ -113,3 +116,18 @@ def test_the_demo_runs_three_searches(capsys):
     demo.compare({"n_estimators": [1, 3]})
     theirs, exact, hyperband = re.findall(r"accuracy .*", capsys.readouterr().out)
     assert theirs == exact == hyperband
+
+
+def test_a_published_search_is_compared_with_scikit_learns_winner(monkeypatch):
+    X, y = make_classification(200, flip_y=0.1, random_state=0)
+    model, grid = DecisionTreeClassifier(random_state=0), {"max_depth": [1, 2, 3, None]}
+    job = Job(model, grid, *train_test_split(X, y, random_state=0), "accuracy")
+    best, deep = (
+        GridSearchCV(model, each, cv=2).fit(job.X_train, job.y_train)
+        for each in (grid, {"max_depth": [None]})
+    )
+    monkeypatch.setattr("sksearch.HyperJumpSearchCV", lambda *_, **__: deep)
+    found = on_one_core(Published(Recipe("", 0, "accuracy", model, grid), {"cv": 2}), job)
+    assert (found["fits"], found["gap"], found["Hyperband, cv"]) == (8, 0, pytest.approx(0))
+    excess = (1 - deep.best_score_) / (1 - best.best_score_) - 1
+    assert found["HyperJump, cv"] == pytest.approx(100 * excess) and excess > 0

@@ -1,4 +1,4 @@
-"""The exact searches beside scikit-learn's: python -m benchmarks.published MEASURE --data DIR"""
+"""Our searches beside scikit-learn's: python -m benchmarks.published MEASURE --data DIR"""
 
 import argparse
 import multiprocessing
@@ -6,65 +6,28 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from threading import Thread
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import psutil
 from joblib.externals.loky import get_reusable_executor
 from scipy.stats import gmean
 from sklearn.model_selection import GridSearchCV, ParameterSampler
-from threadpoolctl import threadpool_limits
 
 from benchmarks.published.jobs import JOBS, UNKNOWN
+from benchmarks.published.one_core import RACES, on_one_core
 
-_MODULES = {
-    "scikit-learn": "sklearn.model_selection",
-    "sksearch": "sksearch",
-    "dask-ml": "dask_ml.model_selection",
-}
-_SECONDS_OF_A_QUICK_RUN = 1.5
-
-
-def on_one_core(name: str, folder: Path | None) -> dict[str, float]:
-    """CPU seconds, and the largest relative difference of any fold's score."""
-    job = (JOBS | UNKNOWN)[name]
-    data = job.data(folder)
-
-    def run(library: str, **options: Any) -> tuple[Any, float]:
-        times: list[float] = []
-        while not times or times[0] < _SECONDS_OF_A_QUICK_RUN and len(times) < 3:
-            search = job.search(import_module(_MODULES[library]), **options)
-            start = time.process_time()
-            search.fit(*data)
-            times.append(time.process_time() - start)
-        return search, min(times)
-
-    with threadpool_limits(1):
-        (theirs, seconds), (ours, our_seconds) = run("scikit-learn"), run("sksearch")
-        found = {"scikit-learn, s": seconds, "speed-up": seconds / our_seconds}
-        if find_spec("dask_ml"):
-            try:
-                found["dask-ml"] = seconds / run("dask-ml", scheduler="synchronous")[1]
-            except Exception as error:
-                print(f"dask-ml fails on {name}: {error!r}")
-    columns = [column for column in theirs.cv_results_ if column.startswith("split")]
-    a, b = (np.array([each.cv_results_[c] for c in columns]) for each in (ours, theirs))
-    gap = np.max(np.abs(a - b) / np.maximum(np.abs(b), 1))
-    return found | {"gap": gap, "fits": b.size, "n_fits_": ours.n_fits_}
+_MODULES = {"scikit-learn": "sklearn.model_selection", "sksearch": "sksearch"}
 
 
 def _fit_once(name: str, library: str, folder: Path | None, times: int, n_jobs: int) -> Any:
     """The seconds by the clock, and how far resident memory rose in megabytes."""
     warnings.simplefilter("ignore")
     job = (JOBS | UNKNOWN)[name]
-    data, search = (
-        job.data(folder, times),
-        job.search(import_module(_MODULES[library]), n_jobs=n_jobs),
-    )
+    data = job.job(folder, times)
+    search = job.search(import_module(_MODULES[library]), n_jobs=n_jobs)
     if times > 1 and library == "scikit-learn":  # which would take an hour, and peak no lower
         grid = ParameterSampler(job.recipe.grid, 1, random_state=0)
         options = {name: job.options[name] for name in job.options.keys() - {"n_iter", "cv"}}
@@ -80,7 +43,7 @@ def _fit_once(name: str, library: str, folder: Path | None, times: int, n_jobs: 
 
     Thread(target=watch, daemon=True).start()
     start = time.perf_counter()
-    search.fit(*data)
+    search.fit(data.X_train, data.y_train)
     seconds, is_done = time.perf_counter() - start, True
     get_reusable_executor().shutdown(kill_workers=True)
     return seconds, (max(sizes) - sizes[0]) / 2**20
@@ -92,14 +55,14 @@ def _in_a_new_process(*arguments: Any) -> Any:
 
 
 def on_two_workers(name: str, folder: Path | None) -> dict[str, float]:
-    theirs, ours = (_in_a_new_process(name, each, folder, 1, 2)[0] for each in list(_MODULES)[:2])
-    return {"scikit-learn, s": theirs, "speed-up": theirs / ours}
+    theirs, ours = (_in_a_new_process(name, each, folder, 1, 2)[0] for each in _MODULES)
+    return {"scikit-learn, s": theirs, "exact": theirs / ours}
 
 
 def memory(name: str, folder: Path | None, times: int) -> dict[str, float]:
     return {
         f"{library}, MB": _in_a_new_process(name, library, folder, times, 1)[1]
-        for library in list(_MODULES)[:2]
+        for library in _MODULES
     }
 
 
@@ -114,15 +77,21 @@ def main() -> None:
     for name in options.jobs:
         if options.measure == "memory":
             rows[name] = memory(name, options.data, options.times)
+        elif options.measure == "workers":
+            rows[name] = on_two_workers(name, options.data)
         else:
-            measure = on_one_core if options.measure == "speed" else on_two_workers
-            rows[name] = measure(name, options.data)
+            published = (JOBS | UNKNOWN)[name]
+            rows[name] = on_one_core(published, published.job(options.data))
         print(name, rows[name], flush=True)
     table = pd.DataFrame(rows).T
     print(table.to_markdown(floatfmt=".4g"))
-    for column in table.columns.intersection(["speed-up", "dask-ml"]):
-        known = table[column].drop(list(UNKNOWN), errors="ignore").dropna()
-        print(f"{column}: a geometric mean of {gmean(known):.2f} on {len(known)} jobs")
+    for column, known in table.drop(list(UNKNOWN), errors="ignore").items():
+        known = known.dropna()
+        if column in ("exact", *RACES, "dask-ml"):
+            spread = f"median {known.median():.2f}, worst {known.min():.2f}"
+            print(f"{column}: geometric mean {gmean(known):.2f}, {spread}, on {len(known)} jobs")
+        elif column.startswith(RACES):
+            print(f"{column}: mean {known.mean():+.1f}%, worst {known.max():+.1f}%")
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils import resample
 
 from benchmarks.everyday.jobs import Recipe
+from benchmarks.jobs import Job
 
 _SQUARED_ERROR = "neg_mean_squared_error"
 
@@ -41,13 +42,17 @@ class Published:
         cls = getattr(module, self.class_name)
         return cls(self.recipe.estimator, self.recipe.grid, **self.options, **seed, **options)
 
-    def data(self, folder: Path | None, times: int = 1) -> tuple[Any, Any]:
+    def job(self, folder: Path | None, times: int = 1) -> Job:
         """For more `times` the rows, it draws them with replacement."""
         job = self.recipe.job(folder)
-        X, y = job.X_train, job.y_train
+        X, y, X_test = job.X_train, job.y_train, job.X_test
         if times > 1:
             X, y = resample(X, y, n_samples=times * len(y), random_state=0)
-        return (clone(self.prepared_by).fit_transform(X) if self.prepared_by else X), y
+        if self.prepared_by:
+            step = clone(self.prepared_by)
+            X, X_test = step.fit_transform(X), step.transform(X_test)
+        scoring = self.options.get("scoring", "the model's own")
+        return replace(job, X_train=X, y_train=y, X_test=X_test, scoring=scoring)
 
 
 def _job(data: str, n_rows: int, model: Any, grid: Any, step: Any = None, **options: Any) -> Any:
