@@ -9,7 +9,7 @@ from typing import Any
 
 from sksearch._resource import CostModel
 
-_WORTHWHILE_COST = 0.42  # of a fit on the next rung that is kept
+WORTHWHILE_COST = 0.42  # of a fit on the next rung that is kept
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Rungs:
         *lower, full = self.levels
         levels = [full]
         for level in reversed(lower):
-            is_cheap = self.effort(level) <= _WORTHWHILE_COST * self.effort(levels[0])
+            is_cheap = self.effort(level) <= WORTHWHILE_COST * self.effort(levels[0])
             if level >= smallest and is_cheap or keeps_one and levels == [full]:
                 levels.insert(0, level)
             elif levels == [full]:  # a yet smaller rung would save little more, and say less

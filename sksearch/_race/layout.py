@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from sksearch._fold_groups import FoldGroups
 from sksearch._policy.protocol import AS_GOOD_AS_ENDLESS, WIDEST_BATCH, Plan, PolicyOptions
-from sksearch._policy.rungs import Bracket, Rungs
+from sksearch._policy.rungs import WORTHWHILE_COST, Bracket, Rungs
 from sksearch._race.entrants import values_to_try
 from sksearch._space.candidates import Sampler
 from sksearch._surrogate.beliefs import observations_needed
 
 _BREADTH_PER_PARAMETER = 3.25
-_WIDER_IF_CHEAP = 0.3  # the power of the saving on the lowest rung
+_WIDER_IF_CHEAP, _DEARER_IF_CHEAP = 0.3, 0.4  # powers of the saving on the lowest rung
 _FEWEST_COMPARISONS = 6  # scores of the opening, beyond one for the level of each fold
 _CHECKED_RANKS = 0, 0.4  # as shares of the opening, from the best
 _OPENING_OF_N_ITER = 0.65  # at most, since the model picks the others better
@@ -77,6 +77,9 @@ class Layout:
         self.compares_on_one_fold = is_short and settings.has_noisy_fits
         # The least gain for which to pay a full evaluation. A large `n_iter` says that it is small.
         self.price = settings.price / (usual_cost if is_auto else max(usual_cost, cap))
+        if is_auto and folds.is_raced and not settings.has_noisy_fits:
+            # Where a rung is far cheaper than usual, so is the search, and a full fit weighs more.
+            self.price *= max(WORTHWHILE_COST / lowest_cost, 1) ** _DEARER_IF_CHEAP
         self._n_later = max(math.floor((cap - first) / self._fraction), len(folds))
 
     @property

@@ -20,6 +20,7 @@ ALL_FOLDS = -1  # in place of a group of folds: the mean over all of them
 _MOST_OBSERVATIONS, _MOST_FOR_KERNEL_FIT = 250, 150
 _GROWTH_BETWEEN_KERNEL_FITS, _STEPS_OF_A_KERNEL_FIT = 1.3, 8
 _RATIO_OF_A_UNIT_GAP = 27  # between two budgets
+_LUCK_OF_A_ROW = 1.3  # the deviation of a fit's log loss, times the root of its validation rows
 _HEAVY = 1.6  # times the share in the mean that a group has by its size
 
 
@@ -91,6 +92,8 @@ class Beliefs:
         evidence = np.sqrt(levels / self.full).sum()
         if evidence >= _GROWTH_BETWEEN_KERNEL_FITS * self._evidence_at_kernel_fit:
             self._evidence_at_kernel_fit, first = evidence, slice(_MOST_FOR_KERNEL_FIT)
+            if fold_rows:  # or a few very bad settings would make the good ones seem noisy
+                self._process.expect_luck((_LUCK_OF_A_ROW / self._spread) ** 2 / fold_rows)
             self._process.fit_kernel(inputs.take(first), y[order][first], _STEPS_OF_A_KERNEL_FIT)
         self._process.condition(inputs, y[order])
         if self._folds.is_raced:

@@ -16,11 +16,16 @@ _JITTER = 1e-7
 class GaussianProcess:
     def __init__(self, kernel: Kernel) -> None:
         self._kernel = kernel
-        self.theta = kernel.prior_mean.copy()
+        self.theta = self._prior_mean = kernel.prior_mean
+
+    def expect_luck(self, most: float) -> None:
+        """Move the prior to this variance of a fit's luck, and the parameters along with it."""
+        before, self._prior_mean = self._prior_mean, self._kernel.prior_mean_with(most)
+        self.theta = self.theta + self._prior_mean - before
 
     def fit_kernel(self, inputs: Inputs, y: np.ndarray, n_steps: int) -> None:
         """Move the kernel's parameters towards their most probable values."""
-        mean, reach = self._kernel.prior_mean, _PRIOR_REACH * self._kernel.prior_sd
+        mean, reach = self._prior_mean, _PRIOR_REACH * self._kernel.prior_sd
         found = minimize(
             self.negative_log_posterior,
             self.theta,
@@ -42,7 +47,7 @@ class GaussianProcess:
         inverse += np.tril(inverse, -1).T
         weights = inverse @ y
         gradient = gradient_from((inverse - np.outer(weights, weights)) / 2)
-        surprise = (theta - kernel.prior_mean) / kernel.prior_sd
+        surprise = (theta - self._prior_mean) / kernel.prior_sd
         value = y @ weights / 2 + np.log(np.diag(factor)).sum() + surprise @ surprise / 2
         return value, gradient + surprise / kernel.prior_sd
 

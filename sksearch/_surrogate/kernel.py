@@ -36,6 +36,7 @@ _PRIORS = {
     "fading": (1.25, 1.0),
     "fold": (-1.5, 1.2),
 }
+_OF_CHANCE = "fold_by_setting", "noise", "luck"  # which shrink together as validation sets grow
 _WEIGHT_PRIOR, _LENGTH_PRIOR = (-0.2, 1.0), (-0.5, 0.5)  # of the log odds, and the logarithm
 _LEVELS = 2.0
 
@@ -65,6 +66,12 @@ class Kernel:
         priors = [*_PRIORS.values(), *[weight] * 2 * n, *[_LENGTH_PRIOR] * n]
         self.prior_mean, self.prior_sd = np.array(priors).T
         self.is_on = np.ones((2, n), dtype=bool)  # for lasting and for passing effects
+
+    def prior_mean_with(self, most_luck: float) -> np.ndarray:
+        """For scores in which the luck of a fit is expected to have at most this variance."""
+        mean, lower = self.prior_mean.copy(), min(np.log(most_luck) - _PRIORS["luck"][0], 0)
+        mean[: len(_PRIORS)] += lower * np.isin(list(_PRIORS), _OF_CHANCE)
+        return mean
 
     def weights(self, theta: np.ndarray) -> np.ndarray:
         """In the shape of `is_on`."""

@@ -106,3 +106,15 @@ def test_the_gradient_matches_finite_differences(folds, inputs):
     expected = approx_fprime(theta, lambda t: process.negative_log_posterior(t, inputs, Y)[0], 1e-6)
     found = process.negative_log_posterior(theta, inputs, Y)[1]
     np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3)
+
+
+def test_less_luck_is_expected_only_of_the_parts_that_chance_makes():
+    process = GaussianProcess(kernel := Kernel(CELLS, THREE_FOLDS))
+    process.expect_luck(1e-4)
+    lowered = [
+        name for name, by in zip(_PRIORS, process.theta - kernel.prior_mean, strict=False) if by
+    ]
+    assert lowered == ["fold_by_setting", "noise", "luck"]
+    assert process.theta[list(_PRIORS).index("luck")] == pytest.approx(np.log(1e-4))
+    process.expect_luck(1e9)  # as where all settings score alike
+    np.testing.assert_allclose(process.theta, kernel.prior_mean)
