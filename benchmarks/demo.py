@@ -10,7 +10,7 @@ from sklearn.model_selection import GridSearchCV, ParameterGrid, train_test_spli
 import sksearch
 
 GRID = {
-    "n_estimators": [50, 100, 200],
+    "n_estimators": [25, 50, 100],
     "max_depth": [None, 5, 10],
     "min_samples_leaf": [1, 4],
 }
