@@ -64,7 +64,7 @@ PRINTED_BY_PAGES = {
     "guide/racing": r"^\{'max_depth': 0\.[5-9]",
 }
 # Their kernels take long on all the rows, and half of them are still enough for a race.
-ON_FEWER_DIGITS = "hyperjump", "long-searches", "migration", "results", "workers"
+ON_FEWER_DIGITS = "long-searches", "migration", "racing", "results", "workers"
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
