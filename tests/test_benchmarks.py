@@ -126,7 +126,7 @@ def test_a_published_search_is_compared_with_scikit_learns_winner(monkeypatch):
         GridSearchCV(model, each, cv=2).fit(job.X_train, job.y_train)
         for each in (grid, {"max_depth": [None]})
     )
-    monkeypatch.setattr("sksearch.HyperJumpSearchCV", lambda *_, **__: deep)
+    monkeypatch.setitem(OURS, "HyperJump", lambda *_, **__: deep)
     found = on_one_core(Published(Recipe("", 0, "accuracy", model, grid), {"cv": 2}), job)
     assert (found["fits"], found["gap"], found["Hyperband, cv"]) == (8, 0, pytest.approx(0))
     excess = (1 - deep.best_score_) / (1 - best.best_score_) - 1

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import sksearch
 from benchmarks.jobs import Job
+from benchmarks.peers import OURS
 from benchmarks.published.jobs import Published
 
 RACES = "Hyperband", "HyperJump"
@@ -51,14 +52,13 @@ def on_one_core(published: Published, job: Job) -> dict[str, float]:
         "gap": _largest_difference(ours, theirs),
         "exact": seconds / our_seconds,
     }
+    their_losses = _losses(theirs, job)
     for name in RACES:
-        make = partial(
-            getattr(sksearch, f"{name}SearchCV"), job.estimator, job.grid, **published.options
-        )
+        make = partial(OURS[name], job.estimator, job.grid, **published.options)
         runs = [_timed(partial(make, random_state=seed), job) for seed in range(_N_SEEDS)]
         losses = np.mean([_losses(search, job) for search, _ in runs], axis=0)
         found[name] = seconds / np.mean([spent for _, spent in runs])
-        found[f"{name}, cv"], found[f"{name}, test"] = 100 * (losses / _losses(theirs, job) - 1)
+        found[f"{name}, cv"], found[f"{name}, test"] = 100 * (losses / their_losses - 1)
     if find_spec("dask_ml"):
         module = import_module("dask_ml.model_selection")
         try:
