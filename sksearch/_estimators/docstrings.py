@@ -54,7 +54,7 @@ factor : float, default=3
     Each rung multiplies the budget, and divides the candidates, by this.
 n_brackets : int, "auto" or "all", default="auto"
     How many of Hyperband's brackets to keep, most exploratory first. "all" is the published
-    algorithm and 1 is successive halving. "auto" is the layout that measures best.
+    algorithm and 1 is successive halving. "auto" runs the race in their place.
 racing : bool or "auto", default="auto"
     Whether a candidate may be dropped before it has had every fold. "auto" races unless
     `n_brackets` is given, a fold has under 500 training rows (nets aside), or the grid has under

@@ -58,8 +58,9 @@ random_state : int, RandomState instance or None, default=None
 pre_dispatch : int or str, default="2*n_jobs"
     Accepted as in `GridSearchCV`. It has no effect, since no data is sent to workers.
 error_score : "raise" or float, default=np.nan
-    The score of a fold on which scoring fails. A fold that cannot be fitted fails at every
-    setting, so without a grid its error is raised unless this is a number.
+    The score of a fold on which scoring fails. Such a setting ranks last. A fold that cannot be
+    fitted, say because it holds one class, fails at every setting. A grid's points then fail as in
+    `GridSearchCV`. Without a grid the error is raised, unless this is a number.
 return_train_score : bool, default=False
     As in `GridSearchCV`.
 
