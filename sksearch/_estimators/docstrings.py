@@ -7,8 +7,9 @@ _Class = TypeVar("_Class", bound=type)
 
 _EXECUTION = """\
 share : "auto" or bool, default="auto"
-    Whether work that several fits have in common is done once. No score depends on it. Shared time
-    is divided among the settings that it served, so use False to measure `mean_fit_time`.
+    Whether work that several fits have in common is done once. No fit's score depends on it, but a
+    race may try other settings without it. Shared time is divided among the settings that it
+    served, so use False to measure `mean_fit_time`.
 max_fit_time : float or timedelta, default=None
     Seconds after which a fit, with its scoring, is ended and gets `error_score`. It needs worker
     processes or Dask, and starts a process if `n_jobs` is 1. The refit has no limit.
@@ -51,7 +52,7 @@ max_resources : int, "auto" or None, default="auto"
     The full budget. "auto" is the whole training fold, or the estimator's own value of the
     parameter. None keeps doubling a parameter, and needs `max_time` or a number as `n_iter`.
 factor : float, default=3
-    Each rung multiplies the budget, and divides the candidates, by this.
+    Each rung multiplies the budget by this, and with `n_brackets` divides the candidates by it.
 n_brackets : int, "auto" or "all", default="auto"
     How many of Hyperband's brackets to keep, most exploratory first. "all" is the published
     algorithm and 1 is successive halving. "auto" runs the race in their place.
@@ -80,7 +81,7 @@ pre_dispatch : int or str, default="2*n_jobs"
     Passed to joblib backends other than its own and Dask's. Those get a task per idle worker.
 error_score : "raise" or float, default=np.nan
     The score recorded for a failed fit, which never wins. "raise" raises the errors of fits at
-    the full budget.
+    the full budget, and any timeout.
 return_train_score : bool, default=False
     Whether `cv_results_` has scores on the training rows.
 random_state : int, RandomState or None, default=None

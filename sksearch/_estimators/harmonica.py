@@ -20,11 +20,11 @@ from sksearch._warning import warn_user
 
 @with_shared_docs
 class HarmonicaSearchCV(BudgetedSearch):
-    """Search dozens of parameters by first finding, at a small budget, the few that matter.
+    """Search dozens of parameters by first finding the few that matter.
 
     Each stage scores random settings, finds the parameters and interactions that explain the
-    scores, and keeps only their best values. A base search then tunes the rest at the full
-    budget, and checks those values. A small space goes straight to the base search.
+    scores, and keeps only their best values. A base search then tunes the rest, and checks
+    those values. A small space goes straight to the base search.
 
     Parameters
     ----------
@@ -35,8 +35,8 @@ class HarmonicaSearchCV(BudgetedSearch):
         The settings scored in each stage. "auto" grows with the size of the space. Stages count
         towards a numeric `n_iter`, but the base search always gets at least a quarter of it.
     stage_resources : int or "auto", default="auto"
-        The budget of the stages. "auto" is two rungs below the full one, but at least a third of
-        the trees, or 800 rows.
+        The budget of the stages. "auto" is the lowest of the top three rungs that has a third of
+        the trees, or 800 rows, and failing that the full one.
     degree : int, default=3
         The most yes-or-no decisions that one term may combine.
     n_terms : int, default=5

@@ -35,7 +35,8 @@ step : {"auto", "quasi-newton", "adaptive"}, default="auto"
     "adaptive" is the paper's gradient step. "auto" is "quasi-newton", which needs fewer
     iterations.
 max_iter : int, default=100
-    The most outer iterations of one descent. Each tries one setting on every fold.
+    The most outer iterations for each combination of a grid's other values. Each tries one
+    setting on every fold.
 tol : float, default=3e-3
     A descent stops when multiplying the hyperparameters by e would, to first order, lower the
     validation loss by less than this share.
@@ -46,7 +47,8 @@ scoring : str, callable, list, tuple or dict, default=None
     the first. Among equal scores the lowest validation loss wins. So it does for an L2
     `LogisticRegression` with neither `scoring` nor a grid, whose accuracy is only reported.
 n_jobs : int, default=None
-    How many folds are solved at once, on threads of this process under any joblib backend.
+    How many folds are solved at once, on threads of this process under any joblib backend. If
+    that takes every core, nearly twice as many may run, which evens out the load.
 refit : bool, str or callable, default=True
     As in `GridSearchCV`.
 cv : int, cross-validation generator or iterable, default=None

@@ -26,8 +26,8 @@ class HyperJumpSearchCV(BudgetedSearch):
     """Hyperband that skips the evaluations which a model of the scores finds unlikely to matter.
 
     A Gaussian process over parameters and budget picks the candidates, decides whether a small
-    budget is worth its cost, and jumps over rungs when little could be lost. Choose it when a fit
-    takes longer than the few milliseconds that each decision does.
+    budget is worth its cost, and jumps over rungs when little could be lost. By default it runs
+    the same race as `HyperbandSearchCV`, and ends it a little sooner.
 
     Parameters
     ----------
