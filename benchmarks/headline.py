@@ -40,7 +40,7 @@ def draw(figures: dict[str, tuple[float, float]], ax: Any) -> None:
     points = np.array([*figures.values()])
     for name, point in figures.items():
         across, up = ((points - point) / np.ptp(points, axis=0)).T
-        has_one_above = np.any((abs(across) < 0.25) & (up > 0) & (up < 0.1))
+        has_one_above = np.any((up > 0) & (abs(across) / 0.35 + up / 0.2 < 1))
         colour, size, weight = ("C0", 110, "bold") if name in OURS else ("dimgrey", 40, None)
         ax.scatter(*point, s=size, color=colour)
         text = {"textcoords": "offset points", "ha": "center", "color": colour, "weight": weight}
