@@ -61,7 +61,6 @@ PRINTED_BY_PAGES = {
     "guide/hoag": r"(?s)'alpha': [^\n]*'l1_ratio': .* 24$",
     "internals/hyperband": r"^\[81, 27, 9, 3, 1\] \[1, 3, 9, 27, 81\]$",
     "guide/exact": r"(?s)One kernel matrix per fold serves every C\b.*^36 54$",
-    "guide/racing": r"^\{'max_depth': 0\.[5-9]",
 }
 # Their kernels take long on all the rows, and half of them are still enough for a race.
 ON_FEWER_DIGITS = "long-searches", "migration", "racing", "results", "workers"
