@@ -87,6 +87,12 @@ def _corrected_means(
 ) -> np.ndarray:
     means, _ = _mean_and_std(table, had)
     means[~failed] -= _easiness(table[~failed], had[~failed], budgets[~failed])
+    if not failed.all():
+        # The metric's range is unknown, but an accuracy must stay within 0 and 1.
+        measured = table[~failed][had[~failed]]
+        estimated = ~failed & ~had.all(axis=1)
+        lowest = 0 if measured.min() >= 0 else None
+        means[estimated] = means[estimated].clip(lowest, measured.max())
     return means
 
 

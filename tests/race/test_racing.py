@@ -111,6 +111,24 @@ def test_a_mean_is_corrected_for_how_hard_its_folds_are(Search):
     np.testing.assert_allclose(results["mean_test_score"], true_means)
 
 
+ACCURACIES = st.sampled_from([0.0, 0.5, 0.9, 1.0])
+
+
+@given(
+    st.lists(ACCURACIES, min_size=3, max_size=3),
+    st.lists(st.dictionaries(st.integers(0, 2), ACCURACIES, min_size=1), min_size=1, max_size=6),
+)
+def test_a_corrected_accuracy_is_still_an_accuracy(complete, others):
+    ledger = Ledger(FoldGroups([1, 1, 1]), 9)
+    for candidate, scores in enumerate([dict(enumerate(complete)), *others]):
+        outcomes = {fold: Outcome({"": score}, {"": score}) for fold, score in scores.items()}
+        ledger.add(Trial(candidate, 3 if candidate else 9, tuple(scores), 0, 0), outcomes)
+    options = {"n_folds": 3, "error_score": np.nan, "with_train": True}
+    results = grid_columns(ledger.rows(), [{}] * (len(others) + 1), [""], **options)
+    for means in results["mean_test_score"], results["mean_train_score"]:
+        assert 0 <= means.min() <= means.max() <= 1
+
+
 def test_a_lucky_fold_does_not_lift_a_row_above_the_winner():
     ledger = Ledger(FoldGroups([1, 1]), 9)
     for candidate, scores in enumerate([{0: 0.9}, {0: 0.6, 1: 0.8}, {1: 0.7}]):
