@@ -7,9 +7,9 @@ _Class = TypeVar("_Class", bound=type)
 
 _EXECUTION = """\
 share : "auto" or bool, default="auto"
-    Whether work that several fits have in common is done once. No fit's score depends on it, but a
-    race may try other settings without it. Shared time is divided among the settings that it
-    served, so use False to measure `mean_fit_time`.
+    Whether work that several fits have in common is done once. No fit's score depends on it, though
+    a class that skips settings may then skip others. Shared time is divided among the settings that
+    it served, so use False to measure `mean_fit_time`.
 max_fit_time : float or timedelta, default=None
     Seconds after which a fit, with its scoring, is ended and gets `error_score`. It needs worker
     processes or Dask, and starts a process if `n_jobs` is 1. The refit has no limit.
