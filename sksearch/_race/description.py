@@ -70,6 +70,6 @@ def _cause_and_advice(problem: Problem) -> tuple[str, str]:
         return "racing is False", race
     if problem.options.n_brackets != "auto":
         return "n_brackets asks for the published algorithm", f'n_brackets="auto" or {race}'
-    if problem.has_little_data:
+    if problem.racing.on_enough_data:
         return f"a fold has only {problem.n_train} training rows", race
     return f"the grid has only {problem.candidates.space.size:.0f} points", race

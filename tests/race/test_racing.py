@@ -156,6 +156,7 @@ def test_a_callable_refit_sees_complete_rows_only(Search):
         ({}, 700, True, "only the promising ones get every fold"),
         ({}, 300, False, "only 240 training rows; racing=True"),
         ({"param_distributions": {"a": range(8)}}, 700, False, "only 8 points; racing="),
+        ({"param_distributions": {"a": range(8)}}, 300, False, "only 8 points; racing="),
         ({"n_brackets": 1}, 700, False, "n_brackets asks for the published algorithm"),
     ],
 )
