@@ -4,7 +4,7 @@ import json
 import threading
 import uuid
 from collections import defaultdict
-from dataclasses import asdict, replace
+from dataclasses import fields, replace
 
 from sksearch._checkpoint.agreement import Noise, choose_fits
 from sksearch._checkpoint.contexts import (
@@ -110,7 +110,8 @@ class FitStore:
                 if target is self._own:  # they will tell it from the contexts that failed the check
                     writes = self._own.fits | writes
             for each, written in writes.items():
-                text = json.dumps(asdict(written))
+                # asdict would make deep copies, which doubles the cost of a save.
+                text = json.dumps({f.name: getattr(written, f.name) for f in fields(written)})
                 statement = "INSERT OR REPLACE INTO fits VALUES (?, ?, ?, ?, ?)"
                 self._file.writer.write(statement, target.name, *each, text)
 
