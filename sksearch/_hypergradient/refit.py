@@ -23,6 +23,8 @@ def refit(iterations: Iterations, inputs: Inputs, values: dict[str, Any], seed: 
         groups.check_width(np.shape(X)[1])
         per_column = groups.to_columns(values[model.names[0]])
         shared = float(np.exp(np.log(per_column).mean()))
+        if model.overflows_on_large_columns:
+            shared = float(per_column.min())  # the weakest penalty, so that no column grows
         scales = (shared / per_column) ** (model.penalty_power / 2)
         values, last = {model.names[0]: shared}, with_scaled_columns(final, scales)
         X = last[0].fit_transform(X)

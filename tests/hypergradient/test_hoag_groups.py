@@ -5,9 +5,17 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.optimize import minimize
 from sklearn.base import clone
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import (
+    GammaRegressor,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+    TweedieRegressor,
+)
 from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -60,6 +68,21 @@ def test_penalty_per_feature_helps_or_does_no_harm_on_new_rows(estimator, n_usef
     assert each.score(X[200:], y[200:]) / shared.score(X[200:], y[200:]) < most
     assert each.converged_
     assert len(each.held_out_losses_) > 2
+
+
+@settings(max_examples=12)
+@given(
+    estimator=st.sampled_from([GammaRegressor(), PoissonRegressor(), TweedieRegressor(power=1.5)]),
+    seed=st.integers(0, 99),
+    level=st.sampled_from([1, 10]),
+)
+def test_a_clone_of_the_winner_learns_the_same_under_a_log_link(estimator, seed, level):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(300, 15))
+    y = rng.gamma(8, level * np.exp(X[:, :3] @ [0.4, -0.3, 0.2]) / 8)
+    search = HOAGRegularizationCV(estimator, feature_groups=[0] * 3 + [1] * 12, cv=3).fit(X, y)
+    again = clone(search.best_estimator_).fit(X, y)
+    np.testing.assert_allclose(again.predict(X), search.predict(X), rtol=0.02)
 
 
 def test_best_estimator_needs_only_scikit_learn():

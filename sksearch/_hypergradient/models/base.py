@@ -30,6 +30,8 @@ class Model(ABC):
     description: ClassVar[str]
     #: 1 if the first hyperparameter is the penalty, and -1 if it is its inverse.
     penalty_power: ClassVar[int] = 1
+    #: Whether the estimator's solver can overflow in its first step, and stop, on a large column.
+    overflows_on_large_columns: ClassVar[bool] = False
     #: Whether a solve's tolerance makes no difference.
     solves_exactly: ClassVar[bool] = False
     #: Whether each solve is a whole fit of the estimator's, which no earlier one makes cheaper.

@@ -20,6 +20,7 @@ class GeneralisedLinearModel(LinearModel):
     estimator_classes = (PoissonRegressor, GammaRegressor, TweedieRegressor)
     description = "PoissonRegressor, GammaRegressor and TweedieRegressor (alpha)"
     names = ("alpha",)
+    overflows_on_large_columns = True
 
     def __init__(self, estimator: Any) -> None:
         super().__init__(estimator)
