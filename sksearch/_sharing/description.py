@@ -68,7 +68,8 @@ def _obstacles(chain: Chain, rule: Rule, setting: Setting) -> Iterator[str]:
         if helps(setting.changed(fit_params=others)):
             yield f"the fit parameter {name}"
     try:
-        declared, values = signature(type(setting.base)).parameters, setting.model.get_params(False)
+        declared = signature(type(setting.base)).parameters
+        values = setting.model.get_params(deep=False)
     except Exception:  # `fit` will say what is wrong
         return
     for name, value in values.items():

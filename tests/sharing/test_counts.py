@@ -185,6 +185,12 @@ def test_catboost_is_not_cut_back_across_the_count_at_which_its_defaults_change(
     assert sum(steps) == 2 * (50 + 210)
 
 
+def test_the_plan_names_the_setting_that_keeps_catboost_from_sharing():
+    model = catboost.CatBoostClassifier(learning_rate=0.1, grow_policy="Depthwise", **CAT)
+    [sentence] = HyperbandSearchCV(model, {"iterations": [3, 6]}).plan(*SMALL).sharing
+    assert "but for grow_policy='Depthwise'" in sentence
+
+
 def test_catboost_takes_an_array_as_a_value_in_the_grid():
     model = catboost.CatBoostClassifier(learning_rate=0.2, depth=2, **CAT)
     grid = {"iterations": [3, 6], "first_feature_use_penalties": [np.linspace(0, 1, 6)]}
