@@ -62,8 +62,8 @@ class Rungs:
             is_cheap = self.effort(level) <= WORTHWHILE_COST * self.effort(levels[0])
             if level >= smallest and is_cheap or keeps_one and levels == [full]:
                 levels.insert(0, level)
-            elif levels == [full]:  # a yet smaller rung would save little more, and say less
-                break
+            elif levels == [full] and 3 * level <= full:
+                break  # a yet smaller rung would save little more, and say less
         rungs = copy.copy(self)
         rungs.levels = tuple(levels)
         if with_preview and len(levels) > 1:

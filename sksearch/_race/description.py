@@ -61,15 +61,17 @@ def _folds(problem: Problem) -> str:
 
 def _cause_and_advice(problem: Problem) -> tuple[str, str]:
     folds = problem.ledger.folds
-    race = "racing=True would drop weak settings after fewer folds"
+    is_published = problem.options.n_brackets != "auto"
+    change = 'n_brackets="auto" with racing=True' if is_published else "racing=True"
+    race = f"{change} would drop weak settings after fewer folds"
     if folds.n_folds == 1:
         return "there is only one split", "a smaller n_iter would save more"
     if folds.is_raced or folds.below_full != folds.all:
         return "", "a small n_iter or max_time would save more, at the risk of a worse model"
     if problem.racing.is_forbidden:
         return "racing is False", race
-    if problem.options.n_brackets != "auto":
-        return "n_brackets asks for the published algorithm", f'n_brackets="auto" or {race}'
+    if is_published:
+        return "n_brackets asks for the published algorithm", race
     if problem.racing.on_enough_data:
         return f"a fold has only {problem.n_train} training rows", race
     return f"the grid has only {problem.candidates.space.size:.0f} points", race

@@ -1,7 +1,9 @@
 """Folds as a budget."""
 
+import re
 import warnings
-from itertools import product
+from ast import literal_eval
+from itertools import pairwise, product
 from types import SimpleNamespace
 from unittest import mock
 
@@ -296,6 +298,26 @@ def test_the_model_and_the_data_decide_which_rungs_pay(model, n_rows, n_levels):
     search = HyperbandSearchCV(model, {"tol": np.linspace(0.1, 1, 40)})
     plan = search.plan(np.zeros((n_rows, 1)), np.zeros(n_rows))
     assert len({level for each in plan.brackets for level in each.n_resources}) == n_levels
+
+
+@pytest.mark.parametrize("factor", [1.2, 1.5, 2, 2.5, 3, 4])
+def test_a_small_factor_skips_rungs_but_keeps_the_budget(factor):
+    search = HyperbandSearchCV(Ridge(), {"tol": np.linspace(0.1, 1, 40)}, factor=factor)
+    levels = search.plan(np.zeros((100_000, 1)), np.zeros(100_000)).brackets[-1].n_resources
+    assert len(levels) > 1
+    assert all(2 * lower < upper for lower, upper in pairwise(levels))
+
+
+@pytest.mark.parametrize("racing", ["auto", False])
+@pytest.mark.parametrize("n_brackets", ["auto", "all"])
+def test_the_advice_of_the_plan_works(n_brackets, racing):
+    data = [part[:100] for part in CLASSES]
+    search = HyperbandSearchCV(RowSpy(), GRID, n_brackets=n_brackets, racing=racing, random_state=0)
+    advice = search.plan(*data).reason.split("; ")[1]
+    assert search.fit(*data).cv_results_["n_folds"].min() == 5
+    changes = {name: literal_eval(value) for name, value in re.findall(r"(\w+)=(\S+)", advice)}
+    assert " or " not in advice
+    assert search.set_params(**changes).fit(*data).cv_results_["n_folds"].min() < 5
 
 
 @pytest.mark.parametrize(
