@@ -2,7 +2,7 @@
 Change only the class name
 ==========================
 
-The same search on handwritten digits, with three classes.
+One grid on handwritten digits, run by three search classes.
 """
 
 import time

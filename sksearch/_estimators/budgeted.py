@@ -97,13 +97,18 @@ class BudgetedSearch(SearchBase):
         plan : Bunch
             `reason` says in a sentence why this budget and schedule, and what would save more.
             `brackets` lists each bracket's `n_candidates` and `n_resources` by rung, and the
-            `n_folds` that a rung adds for each candidate. `n_fits` counts single fits, without
-            the refit. `cost` is their sum in fits at the full budget, as if none were continued.
-            Both are infinite for a search that only `max_time` ends. Where the schedule adapts
-            to scores they are upper bounds; only candidates that tie or fail at a small budget
-            can add to them. `sharing` has a short sentence on each piece of work that will be done
-            once, and on each that could be but for one setting. Settings that share a fit count as
-            one. Outside the race, HyperJump shows Hyperband's brackets, which bound its own.
+            `n_folds` that a rung adds for each candidate. A race has two entries: its opening,
+            and one way to spend the most that it may, where a candidate counts once per visit.
+            Outside the race, HyperJump shows Hyperband's brackets, which bound its own.
+
+            `n_fits` counts single fits, without the refit, a checkpoint's checks and the guesses
+            of idle workers. Settings that share a fit count as one. `cost` is their sum in fits at
+            the full budget, as if none were continued. Both are infinite for a search that only
+            `max_time` ends. Where the schedule adapts to scores they are upper bounds; only
+            candidates that tie or fail at a small budget can add to them.
+
+            `sharing` has a short sentence on each piece of work that will be done once, and on
+            each that would be if one of your arguments were at its default.
         """
         self._validate_params()
         inputs = self._read_inputs(X, y, params)
@@ -166,9 +171,9 @@ class BudgetedSearch(SearchBase):
         search : GridSearchCV or RandomizedSearchCV
             It has the same winner and `best_estimator_`, and a row of `cv_results_` per grid
             point, in grid order. Rows that were not measured on every fold at the full budget
-            are estimates, flagged in the column `is_estimate`, and never reach the best measured
-            score. For distributions, or more than 10,000 points, it is a `RandomizedSearchCV`
-            with a row per candidate that was tried.
+            are flagged in the column `is_estimate`. They hold an estimate below the best measured
+            score, or `error_score` if their last fit failed. For distributions, or more than
+            10,000 points, it is a `RandomizedSearchCV` with a row per candidate that was tried.
         """
         check_is_fitted(self)
         return as_grid_search(self, self._evidence, self._recorded_error_score())

@@ -7,9 +7,9 @@ _Class = TypeVar("_Class", bound=type)
 
 _EXECUTION = """\
 share : "auto" or bool, default="auto"
-    Whether work that several fits have in common is done once. No fit's score depends on it, though
-    a class that skips settings may then skip others. Shared time is divided among the settings that
-    it served, so use False to measure `mean_fit_time`.
+    Whether work that several fits have in common is done once. No fit's score depends on it, but
+    Hyperband, HyperJump and Harmonica may choose other fits. Shared time is divided among the
+    settings that it served, so use False to measure `mean_fit_time`.
 max_fit_time : float or timedelta, default=None
     Seconds after which a fit, with its scoring, is ended and gets `error_score`. It needs worker
     processes or Dask, and starts a process if `n_jobs` is 1. The refit has no limit.
@@ -17,12 +17,14 @@ checkpoint : str or path, default=None
     An SQLite file that receives every finished fit, and from which a search resumes. It first
     runs three cheap stored fits again, and uses the others only if those agree.
 devices : list, default=None
-    Devices such as `["cuda:0", "cuda:1"]`. Each running fit gets one to itself.
+    Devices such as `["cuda:0", "cuda:1"]`. Each running fit gets one to itself, through the
+    model's `device` parameter.
 """
 
 _COUNTS = """\
 n_fits_ : int
-    How many times a final estimator was really trained, the refit aside.
+    How many times a final estimator was really trained. It leaves out the refit, fits that timed
+    out, and guesses of idle workers that were still running at the end.
 n_reused_fits_ : int
     How many fits came from the checkpoint.
 """
@@ -37,30 +39,32 @@ param_grid : dict or list of dicts, default=None
     The same under `GridSearchCV`'s name. Pass exactly one of the two.
 n_iter : int, "auto" or None, default="auto"
     How many candidates enter the search. "auto" suits the space, and never costs more than the
-    whole grid, unless `refit` is callable. None runs until `max_time`, or until a finite space is
-    fully measured. A number beyond the size of a grid lets dropped candidates enter again, until
-    all have reached the full budget. Settings that differ only in a count of trees or epochs
-    share their fits, and count as one.
+    whole grid, unless `refit` is callable. None needs `max_time`, and ends sooner only if a finite
+    space is fully measured. A number beyond the size of a grid lets dropped candidates enter again;
+    in a race, twice the size completes them all. Settings that differ only in a count of trees or
+    epochs share their fits, and count as one.
 initial_params : list of dicts, default=None
     Settings to evaluate first, at the full budget. They count towards `n_iter`.
 resource : str, default="auto"
     The budget: "n_samples", or the name of an integer parameter. "auto" takes epochs for a
-    skorch net, trees for forests and boosters, and otherwise rows.
+    skorch net, trees for most forests and boosters, and otherwise rows. `plan` shows which.
 min_resources : int or "auto", default="auto"
     The smallest budget. "auto" takes one that is large enough to tell candidates apart.
 max_resources : int, "auto" or None, default="auto"
     The full budget. "auto" is the whole training fold, or the estimator's own value of the
     parameter. None keeps doubling a parameter, and needs `max_time` or a number as `n_iter`.
 factor : float, default=3
-    Each rung multiplies the budget by this, and with `n_brackets` divides the candidates by it.
+    The ratio between one rung's budget and the next lower one's. A race leaves out the rungs that
+    save too little. With `n_brackets`, each rung also divides the candidates by it.
 n_brackets : int, "auto" or "all", default="auto"
     How many of Hyperband's brackets to keep, most exploratory first. "all" is the published
     algorithm and 1 is successive halving. "auto" runs the race in their place.
 racing : bool or "auto", default="auto"
     Whether a candidate may be dropped before it has had every fold. "auto" races unless
-    `n_brackets` is given, a fold has under 500 training rows (nets aside), or the grid has under
-    9 points. True races there too, and False gives every evaluation all folds. Few rows do
-    not stop a race of distributions, of over 10,000 points, or of more points than `n_iter`.
+    `n_brackets` is given, every fold has under 500 training rows (nets aside), or the grid has
+    under 9 points. Few rows do not stop a race of distributions, of over 10,000 points, or of more
+    points than `n_iter`. True races small searches too; with `n_brackets` it only gives fewer folds
+    to the rungs below the full budget. False gives every evaluation all folds.
 max_time : float or timedelta, default=None
     Seconds after which no fit starts. The refit comes on top. If no candidate has reached the
     full budget by then, one still does.

@@ -53,9 +53,9 @@ class ExactSearch(SearchBase):
         -------
         plan : Bunch
             `sharing` has a short sentence on each piece of work that will be done once, and on
-            each that could be but for one setting. `n_fits` and `cost` count the fits that
-            scikit-learn would run. `reason`, `resource` and `brackets` are as for
-            `HyperbandSearchCV`.
+            each that would be if one of your arguments were at its default. `n_fits` and `cost`
+            count the fits that scikit-learn would run. `reason`, `resource` and `brackets` are as
+            for `HyperbandSearchCV`.
         """
         self._validate_params()
         if isinstance(self.cv, Iterator):

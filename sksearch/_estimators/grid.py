@@ -18,7 +18,8 @@ class GridSearchCV(ExactSearch, model_selection.GridSearchCV):
     """Score every point of a grid, and do the work that their fits share only once.
 
     It is a subclass of scikit-learn's `GridSearchCV`, and skips nothing. `cv_results_` has the
-    same columns, rows and scores. An estimator without a seed gets a plain fit under some seed.
+    same columns, rows and scores. For an estimator without a seed, each score is one that
+    scikit-learn could have given.
 
     Parameters
     ----------

@@ -33,10 +33,11 @@ class HarmonicaSearchCV(BudgetedSearch):
         The most stages to run. They end early when one finds nothing above the noise.
     n_stage_candidates : int or "auto", default="auto"
         The settings scored in each stage. "auto" grows with the size of the space. Stages count
-        towards a numeric `n_iter`, but the base search always gets at least a quarter of it.
+        towards a numeric `n_iter`. The base search always gets a quarter of `n_iter`, so large
+        stages can exceed it.
     stage_resources : int or "auto", default="auto"
-        The budget of the stages. "auto" is the lowest of the top three rungs that has a third of
-        the trees, or 800 rows, and failing that the full one.
+        The budget of the stages. "auto" is the lowest of the top three rungs, but at least a third
+        of the trees, or 800 rows if a fold has that many.
     degree : int, default=3
         The most yes-or-no decisions that one term may combine.
     n_terms : int, default=5

@@ -143,7 +143,7 @@ class HOAGRegularizationCV(SearchBase):
             one per iteration. Points that the search did not visit are estimated, and flagged
             in the column `is_estimate`. `best_params_`, `best_score_` and `best_estimator_` are
             those of this search, whose winner usually lies between the points. `best_index_` is
-            the best row.
+            the best row. A combination that `max_time` kept from starting has NaN.
         """
         check_is_fitted(self)
         visited = [{name: [v] for name, v in each.items()} for each in self.cv_results_["params"]]

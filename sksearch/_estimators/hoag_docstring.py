@@ -16,27 +16,28 @@ estimator : estimator
     kernel. `epsilon`, and `gamma` of a polynomial `SVC` or `SVR`, are tuned if they are named.
 param_bounds : dict of str to (float, float), default=None
     Lowest and highest value by parameter name, such as ``{"model__C": (1e-3, 10)}``. Equal
-    bounds fix a parameter, and 0 or infinity leaves a side open. The default is exp(-12) to
-    exp(12), wider on oddly scaled data, and 0.01 to 1 for `l1_ratio`. For `SVC` and `SVR`
-    it follows the data. Unless every name has a gradient and every value is such a tuple, the
-    argument is read as `param_grid`.
+    bounds fix a parameter. 0 or infinity leaves a side open, but `l1_ratio` must lie between
+    0 and 1. The default is exp(-12) to exp(12), wider on oddly scaled data, and 0.01 to 1 for
+    `l1_ratio`. For `SVC` and `SVR` it follows the data. Unless every name has a gradient and every
+    value is such a tuple, the argument is read as `param_grid`.
 param_grid : dict or list of dicts, default=None
-    Any grid of `GridSearchCV`, in place of `param_bounds`. A parameter with a gradient moves
-    between the smallest and the largest number of its list. Each combination of the other
+    A grid with a supported model in it, in place of `param_bounds`. A parameter with a gradient
+    moves between the smallest and the largest number of its list. Each combination of the other
     values gets a descent, or plain fits at the grid's points if it has no gradient. Those that
-    differ only in the solver share one.
+    differ only in the solver share one, except `liblinear`.
 feature_groups : array-like of shape (n_columns,) or "per_feature", default=None
     For linear models with an L2 penalty, a label for each column that reaches the model. Each
     group gets its own penalty. With many groups `best_score_` is optimistic: judge the result
     on a test set.
 tolerance_decay : {"exponential", "quadratic", "cubic", "exact"}, default="exponential"
-    Tolerance of the solves in iteration k: 0.1 * 0.9**k, 0.1 / k**2, 0.1 / k**3 or 1e-12.
+    Tolerance of the solves in a descent's iteration k, from 1: 0.1 * 0.9**k, 0.1 / k**2,
+    0.1 / k**3 or 1e-12. Solves outside the descent have their own.
 step : {"auto", "quasi-newton", "adaptive"}, default="auto"
     "adaptive" is the paper's gradient step. "auto" is "quasi-newton", which needs fewer
     iterations.
 max_iter : int, default=100
     The most outer iterations for each combination of a grid's other values. Each tries one
-    setting on every fold.
+    setting on every fold. Plain fits that check the winner come on top.
 tol : float, default=3e-3
     A descent stops when multiplying the hyperparameters by e would, to first order, lower the
     validation loss by less than this share.

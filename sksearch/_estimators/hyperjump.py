@@ -27,7 +27,7 @@ class HyperJumpSearchCV(BudgetedSearch):
 
     A Gaussian process over parameters and budget picks the candidates, decides whether a small
     budget is worth its cost, and jumps over rungs when little could be lost. By default it runs
-    the same race as `HyperbandSearchCV`, and usually ends it a little sooner.
+    the same race as `HyperbandSearchCV`, at about the same cost.
 
     Parameters
     ----------
