@@ -58,11 +58,32 @@ class Effects:
         """Switch off the effects that chance could explain, and return the dimensions left."""
         if self._is_flat:
             return []
-        self._fit()
+        self._fit_with_fading_only_if_seen()
         while self._switch_off_weak_effects():
             self._fit()
         self._process.condition(self._means, self._y)
         return [c for c, is_on in zip(self._columns, self._kernel.is_on[0], strict=True) if is_on]
+
+    def _fit_with_fading_only_if_seen(self) -> None:
+        """A race tries poor values only on small budgets, so their effect could pass for fading.
+
+        Only the scores at larger budgets can show that it fades.
+        """
+        process, start, gaps = self._process, self._process.theta, self._means.gaps
+        lowest = np.flatnonzero(gaps == gaps.max())
+
+        def likelihood_of_larger_budgets() -> float:
+            of_lowest = process.log_likelihood(self._means.take(lowest), self._y[lowest])
+            return process.log_likelihood(self._means, self._y) - of_lowest
+
+        self._fit()
+        if len(lowest) == len(gaps):
+            return
+        fading, with_fading = process.theta, likelihood_of_larger_budgets()
+        self._kernel.is_on[1], process.theta = False, start
+        self._fit()
+        if with_fading - likelihood_of_larger_budgets() > _EVIDENCE:
+            self._kernel.is_on[1], process.theta = True, fading
 
     def _switch_off_weak_effects(self) -> bool:
         is_on = self._kernel.is_on

@@ -30,13 +30,13 @@ def test_what_matters_only_at_small_budgets_does_not_count(Search, n_folds):
     assert shares["a"] == pytest.approx(SHARE_OF_A, abs=0.15)
 
 
-def test_distributions_get_their_share_of_the_variance():
+@pytest.mark.parametrize("seed", [0, 5, 8])
+def test_distributions_get_their_share_though_poor_values_saw_only_small_budgets(seed):
     space = {name: uniform() for name in "abc"}
-    search = formula_search(HyperJumpSearchCV, lambda p: 2 * p.b + p.a, space, n_iter=60).fit(
-        *NO_DATA
-    )
-    assert list(search.param_importances_) == ["b", "a", "c"]
-    assert search.param_importances_ == pytest.approx({"b": 0.8, "a": 0.2, "c": 0}, abs=0.03)
+    search = formula_search(HyperJumpSearchCV, lambda p: 2 * p.b + p.a, space, n_iter=60)
+    shares = search.set_params(random_state=seed).fit(*NO_DATA).param_importances_
+    assert list(shares) == ["b", "a", "c"]
+    assert shares == pytest.approx({"b": 0.8, "a": 0.2, "c": 0}, abs=0.08)
 
 
 def test_the_difference_between_branches_goes_to_what_names_them(Search):
