@@ -92,4 +92,4 @@ def nearest_differences(identity: Identity, others: list[Identity]) -> list[str]
             parts = [part for part in parts if part not in ("folds", "random_state")]
         if not {"data", "estimator"} <= set(parts):
             found.append(parts)
-    return min(found, key=len, default=[])
+    return min(found, key=lambda parts: (len(parts), "data" in parts), default=[])

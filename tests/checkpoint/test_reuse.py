@@ -282,3 +282,11 @@ def test_any_fit_parameter_works(path, make):
     for _ in range(2):
         search.fit(X, y, note=SimpleNamespace(inside=make()))
     assert search.n_reused_fits_ == len(fits_of(search))
+
+
+def test_of_two_stored_searches_the_warning_is_about_the_one_on_the_same_data(path):
+    spy_search(HyperbandSearchCV, path, n_iter=4).fit(X, y)
+    with pytest.warns(UserWarning, match="differs in its data"):
+        spy_search(HyperbandSearchCV, path, n_iter=4).fit(X + 1, y)
+    with pytest.warns(UserWarning, match="differs in its folds"):
+        spy_search(HyperbandSearchCV, path, n_iter=4, cv=3).fit(X, y)
