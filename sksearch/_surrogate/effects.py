@@ -14,6 +14,7 @@ _FIRST_STEPS, _N_STEPS = 5, 60
 _BLOCK = 2000
 _UNIT = 3.0  # in typical distances from the best score; beyond it, the scale turns logarithmic
 _EVIDENCE = 1.0  # the log likelihood that an effect must add, among up to four parameters
+_ROUNDING = 1e-13  # of a score: equal folds can give means that differ by so much
 _FARTHEST = 1000  # times the typical distance from the best score
 
 
@@ -31,6 +32,7 @@ class Effects:
         self._cells = Cells(space)
         self._columns = self._cells.columns
         self._top, gaps = scores.max(), scores.max() - scores
+        gaps[gaps <= _ROUNDING * abs(self._top)] = 0
         self._is_flat = not gaps.any() or not self._columns
         if self._is_flat:
             return

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from scipy.stats import uniform
-from sklearn.datasets import load_digits
+from sklearn.datasets import load_digits, make_classification
+from sklearn.dummy import DummyClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from sksearch import HyperJumpSearchCV
@@ -55,6 +56,13 @@ def test_a_parameter_that_cannot_change_a_real_model_gets_nothing(Search):
     shares = search.fit(*load_digits(return_X_y=True)).param_importances_
     assert shares["max_depth"] > 0.8
     assert shares["max_leaf_nodes"] < 0.03
+
+
+def test_the_rounding_of_equal_scores_is_no_effect(Search):
+    data = make_classification(900, 8, flip_y=0.1, random_state=0)
+    search = Search(DummyClassifier(), {"random_state": range(4), "constant": range(3)})
+    shares = search.set_params(random_state=0).fit(*data).param_importances_
+    assert shares == {"random_state": 0, "constant": 0}
 
 
 def test_they_are_computed_when_asked_for_and_follow_the_last_fit(Search):
