@@ -132,6 +132,7 @@ def build_site(python: str) -> None:
     """From nothing, since Sphinx does not repeat the warnings of a page that it has built."""
     for made in (SITE, "docs/gallery", "docs/generated"):
         shutil.rmtree(ROOT / made, ignore_errors=True)
+    (ROOT / "examples/digits-search.sqlite").unlink(missing_ok=True)  # or that example resumes
     hand_over(python, "-m", "sphinx", "--quiet", "--fail-on-warning", "docs", SITE)
 
 

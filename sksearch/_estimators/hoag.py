@@ -166,8 +166,8 @@ class HOAGRegularizationCV(SearchBase):
         ]
         if self.feature_groups is not None and (unfit := unfit + found.points):
             raise ValueError(
-                f"feature_groups needs a linear model with an L2 penalty to tune, which "
-                f"{unfit[0]!r} is not. Leave feature_groups out, or use a model such as Ridge."
+                f"feature_groups needs a linear model with an L2 penalty per column, which HOAG "
+                f"cannot give {unfit[0]!r}. Leave feature_groups out, or use a model such as Ridge."
             )
         if y is None:
             raise ValueError(

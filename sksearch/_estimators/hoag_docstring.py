@@ -26,9 +26,9 @@ param_grid : dict or list of dicts, default=None
     values gets a descent, or plain fits at the grid's points if it has no gradient. Those that
     differ only in the solver share one, except `liblinear`.
 feature_groups : array-like of shape (n_columns,) or "per_feature", default=None
-    For linear models with an L2 penalty, a label for each column that reaches the model. Each
-    group gets its own penalty. With many groups `best_score_` is optimistic: judge the result
-    on a test set.
+    For ridge, L2 logistic, Poisson, gamma and Tweedie models and `LinearSVC`, a label for each
+    column that reaches the model. Each group gets its own penalty. With many groups `best_score_`
+    is optimistic: judge the result on a test set.
 tolerance_decay : {"exponential", "quadratic", "cubic", "exact"}, default="exponential"
     Tolerance of the solves in a descent's iteration k, from 1: 0.1 * 0.9**k, 0.1 / k**2,
     0.1 / k**3 or 1e-12. Solves outside the descent have their own.
