@@ -42,3 +42,4 @@ def test_a_fit_that_hangs_is_ended_and_the_others_keep_their_scores(plain):
     search = HyperbandSearchCV(HangsWithTwoNeighbours(), grid, cv=2, n_jobs=2, max_fit_time=2)
     with pytest.warns(FitFailedWarning, match="max_fit_time=2"):
         np.testing.assert_array_equal(scores(search), [np.nan, *plain])
+    assert search.cv_results_["mean_fit_time"][0] == pytest.approx(2, abs=0.1)

@@ -221,7 +221,7 @@ class Dispatcher:
 
     def _receive(self, task: Task, result: Reply | BaseException | None) -> None:
         """None is the result of a task that was preempted."""
-        del self._running[task]
+        start = self._running.pop(task)
         if isinstance(result, Reply) and result.outcomes:
             self._note_time(task.fits, list(result.outcomes.values()))
             self._shared_time.add(result)
@@ -250,7 +250,7 @@ class Dispatcher:
             # They may have been fitted one after another, so the largest gets the time to itself.
             self.queue.put_first(wanted[-1:], wanted[:-1])
         else:
-            self._fail(task, result)
+            self._fail(task, result, min(time.time() - start, self.job.max_fit_time or math.inf))
 
     def _note_time(self, fits: list[Fit], outcomes: list[Outcome]) -> None:
         seconds = sum(outcome.seconds for outcome in outcomes)
@@ -259,7 +259,7 @@ class Dispatcher:
         if not any(outcome.fit_error for outcome in outcomes):
             self.limit.observe_fit(fits[-1].resources, seconds)
 
-    def _fail(self, task: Task, error: BaseException) -> None:
+    def _fail(self, task: Task, error: BaseException, seconds: float = 0.0) -> None:
         """The largest count is to blame. The smaller ones go back into the queue."""
         is_timeout = isinstance(error, FitTimeoutError)
         if smaller := [fit for fit in task.fits[:-1] if fit in self._wanted]:
@@ -272,7 +272,7 @@ class Dispatcher:
         if must_raise and not isinstance(error, _GivenUp):
             raise error
         self.timed_out[task.last[:2]] += is_timeout
-        self._accept(task.last, Outcome(fit_error=f"{error}\n"))
+        self._accept(task.last, Outcome(fit_time=seconds, fit_error=f"{error}\n"))
 
     def _claim(self, fit: Fit) -> None:
         """Only now do a task's errors, warnings and paused model count."""
