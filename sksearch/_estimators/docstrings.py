@@ -80,7 +80,7 @@ refit : bool, str or callable, default=True
 cv : int, splitter or iterable, default=None
     As in `GridSearchCV`. The data is split once.
 verbose : int, default=0
-    1 shows a progress bar, 2 adds a line per rung, and 3 a line per fit.
+    1 shows a progress bar, 2 adds a line per rung or per batch of the race, and 3 a line per fit.
 pre_dispatch : int or str, default="2*n_jobs"
     Passed to joblib backends other than its own and Dask's. Those get a task per idle worker.
 error_score : "raise" or float, default=np.nan
